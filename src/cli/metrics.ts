@@ -2,12 +2,23 @@
 import { isIPv4, isIPv6 } from 'node:net';
 import { InvalidArgumentError, Option } from 'commander';
 import type { Endpoint, Listener } from '../control/monitor/server.js';
+import type { Service } from '../control/monitor/service.js';
+import { notice } from './output/notice.js';
 
 const LOOPBACK = '127.0.0.1';
 
 export function metricsOption(): Option {
   const description = `serve /metrics for Prometheus, and /healthz (default host: ${LOOPBACK})`;
   return new Option('--metrics <[host:]port>', description).argParser(parseEndpoint);
+}
+
+export function metricsRetryOption(): Option {
+  return new Option('--metrics-retry', 'attach even if the metrics port cannot be had, and keep trying for it');
+}
+
+export interface MetricsFlags {
+  readonly metrics?: Endpoint;
+  readonly metricsRetry?: boolean;
 }
 
 /** Takes no names but `localhost`, so that a filter never waits for DNS. */
@@ -28,4 +39,14 @@ export async function serveMetrics(endpoint: Endpoint, interfaces: readonly stri
     import('../control/monitor/routes.js'),
   ]);
   return serve(endpoint, monitoringRoutes(interfaces));
+}
+
+/** Only with `--metrics` are prom-client and the HTTP server loaded. */
+export async function startMetrics(flags: MetricsFlags, interfaces: readonly string[]): Promise<Service | undefined> {
+  if (!flags.metrics) return undefined;
+  const [{ startService }, { monitoringRoutes }] = await Promise.all([
+    import('../control/monitor/service.js'),
+    import('../control/monitor/routes.js'),
+  ]);
+  return startService(flags.metrics, monitoringRoutes(interfaces), { retry: flags.metricsRetry, onNotice: notice });
 }

@@ -23,6 +23,9 @@ export interface Listener {
   close(): void;
 }
 
+/** The host does not have the address, or not yet. */
+export class AddressMissing extends InputError {}
+
 const MOST_CONNECTIONS = 64;
 /** Milliseconds that a connection gets for its one request and the answer. */
 const LIFETIME = 15_000;
@@ -79,9 +82,11 @@ async function answer({ url = '', method }: IncomingMessage, routes: Routes): Pr
 function bindError(endpoint: Endpoint, { code, message }: NodeJS.ErrnoException): MrfError {
   const cannot = (reason: string): string =>
     printable(`cannot serve metrics on ${formatEndpoint(endpoint)}: ${reason}`);
+  // A link-local address names its interface, which may not exist yet.
+  const awaitsInterface = endpoint.host.includes('%') && (code === 'EINVAL' || code === 'ENODEV');
   if (code === 'EADDRINUSE') return new InputError(cannot('the port is in use. Pick another, or 0 for any.'));
-  if (code === 'EADDRNOTAVAIL')
-    return new InputError(cannot('this host has no such address. "ip address" lists them.'));
+  if (code === 'EADDRNOTAVAIL' || awaitsInterface)
+    return new AddressMissing(cannot('this host has no such address. "ip address" lists them.'));
   if (code === 'EACCES') return new HostError(cannot('permission denied. Pick a port above 1023.'));
   return new HostError(cannot(message));
 }

@@ -1,0 +1,78 @@
+/** Notices a filter that is attached and is not being run. Whoever looks leaves a checkpoint for the next to compare with. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MrfError, printable } from '../../errors.js';
+import { Scope } from '../../kernel/scope.js';
+import { AttachedFilter } from '../../kernel/state/attached.js';
+import { readHealth, writeHealth } from '../../kernel/state/health.js';
+import { StoredState } from '../../kernel/state/stored.js';
+import { readStatistics } from '../../kernel/statistics.js';
+import type { NetworkInterface, XdpMode } from '../../kernel/xdp.js';
+import { type Checkpoint, isBypassed, LAG, nextCheckpoint } from './checkpoint.js';
+
+/** Milliseconds between the looks of one check, and the most that they take together. */
+const PAUSE = 200;
+const LONGEST_CHECK = 1000 * LAG + 1500;
+
+export interface Observation {
+  readonly bypassed: boolean;
+  readonly received: number;
+  readonly checkpoint: Checkpoint;
+  /** Whether there was an earlier checkpoint that is still of use, or one that a controller keeps fresh. */
+  readonly informed: boolean;
+}
+
+export function describeBypass(name: string, mode: XdpMode): string {
+  const remedy =
+    mode === 'native'
+      ? `The driver may not be running it: run "mrf detach -i ${name}", and attach with --mode generic.`
+      : 'They may arrive by a path that skips XDP, such as a tc redirect: filter the interface that they come from.';
+  return printable(`${name} receives packets, but its filter sees none, so they are not filtered. ${remedy}`);
+}
+
+/** Looks again where one look cannot tell. An interface without a filter is not bypassed. */
+export async function checkBypass(target: NetworkInterface): Promise<boolean> {
+  const first = lookAt(target);
+  if (!first || (first.informed && !first.bypassed)) return false;
+  // Even a clear case gets a second look, since the packets may have been on their way to the filter.
+  let latest: Observation | undefined = first;
+  for (let waited = 0; waited < LONGEST_CHECK; waited += PAUSE) {
+    await sleep(PAUSE);
+    latest = lookAt(target, latest.checkpoint);
+    if (!latest || latest.bypassed) return latest !== undefined;
+    if (latest.checkpoint.judged !== first.checkpoint.judged || latest.received === first.received) break;
+  }
+  return false;
+}
+
+/** Undefined if there is no filter to read. */
+export function lookAt(target: NetworkInterface, earlier?: Checkpoint): Observation | undefined {
+  try {
+    return Scope.during((scope) => {
+      const filter = AttachedFilter.require(scope, target);
+      return observe(filter, () => new StoredState(filter).counts().balance, earlier);
+    });
+  } catch (error) {
+    if (error instanceof MrfError) return undefined;
+    throw error;
+  }
+}
+
+/** `count` reads the filter's totals. `earlier` stands in for the checkpoint of a filter that cannot store one. */
+export function observe(
+  filter: AttachedFilter,
+  count: () => { readonly accepted: number; readonly dropped: number },
+  earlier?: Checkpoint,
+): Observation {
+  const health = readHealth(filter);
+  const stored = health?.time ? health : undefined;
+  // The interface is read first, so that the packets which come in between cannot look as if the filter missed them.
+  const received = readStatistics(filter.target)?.received ?? 0;
+  const { accepted, dropped } = count();
+  const now = { time: Number(process.hrtime.bigint()) / 1e9, judged: accepted + dropped, received };
+  const last = stored ?? earlier;
+  const checkpoint = nextCheckpoint(last, now);
+  const { time, judged, allowance } = checkpoint;
+  if (checkpoint !== last) writeHealth(filter, { time, judged, allowance, received: checkpoint.received });
+  const informed = stored !== undefined && (stored.judged === judged || filter.lease !== undefined);
+  return { bypassed: isBypassed(checkpoint, now), received, checkpoint, informed };
+}
