@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
 /* The filter: parse the frame, find the first rule that matches, count it, and give its verdict. */
 
+#include "count.h"
 #include "front.h"
 #include "log.h"
 #include "parse.h"
@@ -62,11 +63,7 @@ int mrf_filter(struct xdp_md *ctx) {
         return XDP_ABORTED;
     __u32 tag = decide(ctx, cpu, length);
     __u64 counter = tag >> TAG_BITS;
-    keep(counter);
-    if (likely(counter <= config.counter_limit)) {
-        cpu->counters[counter].packets++;
-        cpu->counters[counter].bytes += length;
-    }
+    count_packet(cpu, counter, length);
     if (config.logging && unlikely(tag & TAG_LOG))
         log_packet(ctx, counter, length);
     int action = XDP_DROP + (tag & TAG_ACCEPT);

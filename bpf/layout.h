@@ -145,8 +145,8 @@ struct logged {
 
 /* Fixed before loading, so the verifier knows these values and removes the code that they rule out. */
 struct config {
-    __u32 table_limit; /* the last valid offset; a block of padding follows it */
-    __u32 counter_limit;
+    __u32 table_limit;  /* the last valid offset; a block of padding follows it */
+    __u32 own_counters; /* how many each CPU has to itself: all of them, or none */
     __u32 trial;
     __u32 logging;
     __u32 indexed;
@@ -155,4 +155,6 @@ struct config {
     __u32 front[FAMILIES];      /* from the start of a CPU's state */
     __u32 front_size[FAMILIES]; /* in flows; 0 for none */
     __u32 sets;
+    __u32 shared_counters; /* how many CPUs share: none, or all of them */
+    __u32 shared_rows;     /* the values in mrf_cpus, if they are shared; else 0 */
 };

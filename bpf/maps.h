@@ -40,7 +40,10 @@ struct {
     __uint(max_entries, 1);
 } mrf_table SEC(".maps");
 
-/* A value per CPU. A per-CPU map would cap it at 32 KB, and could not be read through mmap. */
+/*
+ * A value per CPU. A per-CPU map would cap it at 32 KB, and could not be read through mmap. Where that would take too
+ * much memory there are fewer values, which CPUs share. Either way, a count is the sum over all values.
+ */
 struct {
     __uint(type, BPF_MAP_TYPE_ARRAY);
     __uint(map_flags, BPF_F_MMAPABLE);
@@ -48,6 +51,15 @@ struct {
     __uint(value_size, sizeof(struct cpu_state));
     __uint(max_entries, 1);
 } mrf_cpus SEC(".maps");
+
+/* Where CPUs share their counters: a value per CPU, for the rest of its state. Userspace never reads it. */
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+    __uint(map_flags, BPF_F_MMAPABLE); /* which aligns the first value, and so all of them, to a cache line */
+    __uint(key_size, sizeof(__u32));
+    __uint(value_size, sizeof(struct cpu_state));
+    __uint(max_entries, 1);
+} mrf_private SEC(".maps");
 
 struct {
     __uint(type, BPF_MAP_TYPE_RINGBUF);
@@ -68,6 +80,8 @@ static __always_inline const struct start *find_start(const struct control *tabl
 
 static __always_inline struct cpu_state *find_cpu_state(void) {
     __u32 cpu = bpf_get_smp_processor_id();
+    if (unlikely(config.shared_rows))
+        return bpf_map_lookup_elem(&mrf_private, &cpu);
     return bpf_map_lookup_elem(&mrf_cpus, &cpu);
 }
 

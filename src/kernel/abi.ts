@@ -19,10 +19,10 @@ export const STRUCTS = {
   key: { size: 48, fields: { l4: 0, tcp_flags: 8, address: 16 } },
   logged: { size: 72, fields: { time: 0, counter: 8, length: 12, family: 16, key: 24 } },
   config: {
-    size: 56,
+    size: 64,
     fields: {
       table_limit: 0,
-      counter_limit: 4,
+      own_counters: 4,
       trial: 8,
       logging: 12,
       indexed: 16,
@@ -31,6 +31,8 @@ export const STRUCTS = {
       front: 28,
       front_size: 40,
       sets: 52,
+      shared_counters: 56,
+      shared_rows: 60,
     },
   },
 } as const;

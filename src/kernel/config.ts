@@ -2,7 +2,7 @@
 import type { Entries } from '../rules/entries.js';
 import { OTHER } from '../traffic/key.js';
 import { alignUp, CACHE_LINE, STRUCTS } from './abi.js';
-import { layOutCpu } from './cpus.js';
+import type { CpuMaps } from './cpus.js';
 import type { Image } from './image.js';
 
 export interface Config {
@@ -53,15 +53,16 @@ export function suits(loaded: Config, needed: Config): boolean {
 }
 
 /** The program's `struct config`. */
-export function encodeConfig({ tableLimit, counters, kind }: Config): Uint32Array {
+export function encodeConfig({ tableLimit, counters, kind }: Config, { own, shared }: CpuMaps): Uint32Array {
   const { size, fields } = STRUCTS.config;
   const words = new Uint32Array(size / 4);
   words[fields.table_limit / 4] = tableLimit;
-  words[fields.counter_limit / 4] = counters - 1;
+  words[(shared ? fields.shared_counters : fields.own_counters) / 4] = counters;
+  words[fields.shared_rows / 4] = shared?.rows ?? 0;
   for (const flag of ['trial', 'logging', 'sets', 'indexed', 'replay'] as const)
     words[fields[flag] / 4] = Number(kind[flag]);
   words[fields.tcp_flags_mask / 4] = kind.tcpFlagsMask;
-  layOutCpu(counters, kind.front).fronts.forEach(({ offset, flows }, family) => {
+  own.fronts.forEach(({ offset, flows }, family) => {
     words[fields.front / 4 + family] = offset;
     words[fields.front_size / 4 + family] = flows;
   });

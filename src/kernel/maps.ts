@@ -1,4 +1,6 @@
 /** BPF maps by descriptor: making them, finding them again, and mapping them into memory. */
+import { constants } from 'node:buffer';
+import { HostError } from '../errors.js';
 import { ERRNO, kernelError, must } from './failure.js';
 import { native, options } from './libbpf.js';
 import type { Scope } from './scope.js';
@@ -74,6 +76,10 @@ export function openMap(scope: Scope, id: number): MapInfo | undefined {
 
 /** The buffer must not be touched once the scope is closed. */
 export function mapMemory(scope: Scope, fd: number, size: number, access: 'read' | 'write', offset = 0): ArrayBuffer {
+  // A longer view would abort Node. No map that we make is so large, but an older release may have left one.
+  if (size > constants.MAX_LENGTH) {
+    throw new HostError(`this version of Node cannot read a BPF map of ${size} bytes. Use Node 22 or later.`);
+  }
   const { mmap, munmap, view, errno } = native();
   const address = mmap(null, size, access === 'write' ? PROT_READ | PROT_WRITE : PROT_READ, MAP_SHARED, fd, offset);
   if (address === MAP_FAILED) throw kernelError('map a BPF map into memory', -errno());

@@ -1,7 +1,7 @@
 /** The XDP program, verified and sized, but with an empty table. */
 import { PROGRAM_NAME, TABLE_PADDING } from './abi.js';
 import { type Config, encodeConfig, suits, withRoom } from './config.js';
-import { layOutCpu } from './cpus.js';
+import { type CpuMaps, layOutCpus } from './cpus.js';
 import { must } from './failure.js';
 import { native } from './libbpf.js';
 import { BpfObject } from './object.js';
@@ -15,16 +15,21 @@ export interface Program {
   readonly object: BpfObject;
 }
 
-export async function loadProgram(config: Config): Promise<Program> {
+function cpuMapsFor({ counters, kind }: Config): CpuMaps {
+  return layOutCpus(counters, kind.front, must('count the CPUs', native().possibleCpus()));
+}
+
+export async function loadProgram(config: Config, cpuMaps = cpuMapsFor(config)): Promise<Program> {
   const scope = new Scope();
   try {
     const object = new BpfObject(scope, 'filter');
-    const entries = must('count the CPUs', native().possibleCpus());
+    const { cpus, own, shared } = cpuMaps;
     object.resize('mrf_table', { valueSize: config.tableLimit + TABLE_PADDING });
-    object.resize('mrf_cpus', { valueSize: layOutCpu(config.counters, config.kind.front).size, entries });
+    object.resize(shared ? 'mrf_private' : 'mrf_cpus', { valueSize: own.size, entries: cpus });
+    if (shared) object.resize('mrf_cpus', { valueSize: shared.size, entries: shared.rows });
     if (config.kind.logging) object.resize('mrf_throttle', { entries: config.counters });
     else object.resize('mrf_log', { entries: native().pageSize() });
-    object.setConstants('.rodata', encodeConfig(config));
+    object.setConstants('.rodata', encodeConfig(config, cpuMaps));
     await object.load(PROGRAM_NAME);
     return { scope, object };
   } catch (error) {
@@ -41,8 +46,9 @@ export class Spare {
   prepare(inForce: Config): void {
     if (this.held && suits(this.held.config, inForce)) return;
     void this.release();
-    if (inForce.tableLimit > LARGEST_SPARE) return;
     const config = withRoom(inForce);
+    // Counters that have to be shared fill their budget, and a spare would take as much again.
+    if (inForce.tableLimit > LARGEST_SPARE || cpuMapsFor(config).shared) return;
     this.held = { config, program: loadProgram(config).catch(() => undefined) };
   }
 

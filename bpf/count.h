@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/* Exact counts. Nothing here can change a verdict. */
+#pragma once
+
+#include "maps.h"
+
+/* Other CPUs add to the same row, hence the atomic additions. */
+static __always_inline void count_shared(struct cpu_state *cpu, __u64 counter, __u64 length) {
+    __u32 index = bpf_get_smp_processor_id() % config.shared_rows;
+    struct cpu_state *row = bpf_map_lookup_elem(&mrf_cpus, &index);
+
+    keep(counter);
+    if (!row || counter >= config.shared_counters)
+        return;
+    keep(counter);
+    __sync_fetch_and_add(&row->counters[counter].packets, 1);
+    __sync_fetch_and_add(&row->counters[counter].bytes, length);
+    __sync_fetch_and_add(&row->checks, cpu->checks);
+    cpu->checks = 0;
+}
+
+/* The verifier needs the bounds check anyway, so telling the two kinds of counter apart costs nothing more. */
+static __always_inline void count_packet(struct cpu_state *cpu, __u64 counter, __u64 length) {
+    keep(counter);
+    if (likely(counter < config.own_counters)) {
+        cpu->counters[counter].packets++;
+        cpu->counters[counter].bytes += length;
+    } else if (config.shared_rows)
+        count_shared(cpu, counter, length);
+}
