@@ -21,6 +21,10 @@ export function confirmWithinOption(): Option {
   );
 }
 
+export function vlanOffloadOption(): Option {
+  return new Option('--disable-vlan-offload', 'stop the card from stripping VLAN tags, for rules that depend on them');
+}
+
 /** `-i` takes several names, so in `-i eth0 edge.nft` it has also taken the argument. This gives that back. */
 export function requireArgument(given: string | undefined, flags: LiveFlags, command: Command): string {
   const argument = given ?? (flags.interface.length > 1 ? flags.interface.pop() : undefined);

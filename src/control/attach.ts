@@ -1,6 +1,7 @@
 import type { ClassifierName } from '../classify/names.js';
 import { HostError, InputError, printable } from '../errors.js';
-import { describeLink, notEthernet, vlanRemedy } from '../kernel/link.js';
+import { describeLink, notEthernet } from '../kernel/link.js';
+import { ignoresNativeMode, restartWarning } from '../kernel/nic-drivers.js';
 import { Scope } from '../kernel/scope.js';
 import { AttachedFilter } from '../kernel/state/attached.js';
 import {
@@ -19,6 +20,7 @@ import { Keeper, type Listeners } from './live/keeper.js';
 import { describe, type Prepared, prepare } from './live/prepare.js';
 import { Present } from './live/present.js';
 import { untilItWins } from './live/retry.js';
+import { disableVlanOffload, fitToOffload } from './vlan-offload.js';
 
 /** Rules that ask about the interface differ from one to the next, so they are given by its name. */
 export type RulesFor = RuleSet | ((name: string) => RuleSet);
@@ -35,6 +37,8 @@ export interface AttachOptions extends Listeners {
   readonly dryRun?: boolean;
   /** Go back to how each interface was, unless `confirm` follows within this many seconds. */
   readonly confirmWithin?: number;
+  /** Turn off the offloads that strip VLAN tags, so that rules can depend on tags. */
+  readonly disableVlanOffload?: boolean;
 }
 
 /** Filters that are in place, and their running controller. */
@@ -65,9 +69,30 @@ interface Candidate {
 export async function attach(rules: RulesFor, options: AttachOptions): Promise<Attachment> {
   const targets = [...new Map(options.interfaces.map(findInterface).map((each) => [each.index, each])).values()];
   if (targets.length === 0) throw new InputError('name at least one interface');
-  for (const target of targets) checkLink(target, rulesOf(rules, target), options);
+  for (const target of targets) checkLink(target, options);
+  const offloads = new Scope();
+  try {
+    const ruleSets = targets.map((target) => {
+      const given = rulesOf(rules, target);
+      if (options.disableVlanOffload) offloads.defer(disableVlanOffload(target));
+      const { ruleSet, notices } = fitToOffload(target, given);
+      for (const notice of notices) options.onNotice?.(notice);
+      return ruleSet;
+    });
+    return await attachAll(targets, ruleSets, options);
+  } catch (error) {
+    offloads.close();
+    throw error;
+  }
+}
+
+function attachAll(
+  targets: readonly NetworkInterface[],
+  ruleSets: readonly RuleSet[],
+  options: AttachOptions,
+): Promise<Attachment> {
   const { classifier = 'auto', dryRun = false, confirmWithin } = options;
-  const changes = targets.map((target) => reloadChange(rulesOf(rules, target), { classifier, dryRun, confirmWithin }));
+  const changes = ruleSets.map((ruleSet) => reloadChange(ruleSet, { classifier, dryRun, confirmWithin }));
   return untilItWins(async (scope) => {
     const undo = new Scope();
     try {
@@ -88,13 +113,12 @@ export async function attach(rules: RulesFor, options: AttachOptions): Promise<A
   });
 }
 
-function checkLink(target: NetworkInterface, { rules }: RuleSet, { onNotice }: AttachOptions): void {
-  const { ethernet, stripsVlan } = describeLink(target);
+function checkLink(target: NetworkInterface, { mode }: AttachOptions): void {
+  const link = describeLink(target);
   const name = printable(target.name);
-  if (!ethernet) throw new InputError(`${notEthernet(name)} Filter the interface beneath it.`);
-  if (stripsVlan && rules.some(({ matches }) => matches.some(({ vlan }) => vlan))) {
-    onNotice?.(`${name} strips VLAN tags before the filter sees them. ${vlanRemedy(name)}`);
-  }
+  if (!link.ethernet) throw new InputError(`${notEthernet(name)} Filter the interface beneath it.`);
+  const ignored = mode === 'native' && ignoresNativeMode(target, link);
+  if (ignored) throw new HostError(`cannot attach to ${name} in native mode: ${ignored} Try --mode generic.`);
 }
 
 async function getReady(
@@ -123,7 +147,7 @@ function checkTakeOver({ target, lease, mode }: AttachedFilter, { mode: wanted =
       `${name} already has a controller, with pid ${lease.pid}. Stop it first, or change its rules with "mrf reload".`,
     );
   }
-  if (wanted !== 'auto' && wanted !== mode) {
+  if (wanted !== 'auto' && wanted !== mode && !ignoresNativeMode(target, describeLink(target))) {
     throw new InputError(
       `${name} is filtered in ${mode} mode, and the kernel cannot change that without a gap. Run "mrf detach" first.`,
     );
@@ -132,21 +156,34 @@ function checkTakeOver({ target, lease, mode }: AttachedFilter, { mode: wanted =
 
 function place({ target, previous, prepared }: Candidate, options: AttachOptions, undo: Scope): XdpMode {
   const [before, after] = [previous?.program.fd ?? NO_PROGRAM, prepared.filter.programFd];
-  const swap = (mode: XdpMode): XdpMode => {
-    swapProgram(target, mode, before, after);
-    undo.defer(() => swapProgram(target, mode, after, before));
+  const link = describeLink(target);
+  const swap = (mode: XdpMode, from: number, to: number): XdpMode => {
+    swapProgram(target, mode, from, to);
+    undo.defer(() => swapProgram(target, mode, to, from));
     return mode;
   };
-  const wanted = previous?.mode ?? options.mode ?? 'auto';
-  try {
-    return swap(wanted === 'auto' ? 'native' : wanted);
-  } catch (error) {
-    if (wanted !== 'auto' || !(error instanceof HostError) || error instanceof HookChanged) throw error;
-    swap('generic');
-    const reason = error.message.replace(/ Try --mode generic\.$/, '');
+  const fallBack = (reason: string): XdpMode => {
+    swap('generic', NO_PROGRAM, after);
     options.onNotice?.(`${reason} The filter runs in generic mode instead, which is slower.`);
     return 'generic';
+  };
+  const wanted = previous?.mode ?? options.mode ?? 'auto';
+  if (wanted === 'generic') return swap(wanted, before, after);
+  const ignored = ignoresNativeMode(target, link);
+  if (ignored) {
+    // A filter that never ran leaves no gap.
+    if (previous) swap('native', before, NO_PROGRAM);
+    return fallBack(`${printable(target.name)}: ${ignored}`);
   }
+  try {
+    swap('native', before, after);
+  } catch (error) {
+    if (wanted !== 'auto' || !(error instanceof HostError) || error instanceof HookChanged) throw error;
+    return fallBack(error.message.replace(/ Try --mode generic\.$/, ''));
+  }
+  const warning = restartWarning(printable(target.name), link);
+  if (warning) options.onNotice?.(warning);
+  return 'native';
 }
 
 function control(

@@ -1,4 +1,5 @@
 /** Whether this host can run the filter. Nothing is attached or changed. */
+
 import { readFileSync } from 'node:fs';
 import { release } from 'node:os';
 import { planRules } from '../classify/plan.js';
@@ -7,6 +8,7 @@ import { ERRNO, NEEDS_PRIVILEGES, OLDEST_KERNEL } from '../kernel/failure.js';
 import { Filter } from '../kernel/filter.js';
 import { native } from '../kernel/libbpf.js';
 import { describeLink, type Link, notEthernet, vlanRemedy } from '../kernel/link.js';
+import { ignoresNativeMode, restartWarning } from '../kernel/nic-drivers.js';
 import { Scope } from '../kernel/scope.js';
 import { AttachedFilter } from '../kernel/state/attached.js';
 import { findInterface, listInterfaces, type NetworkInterface } from '../kernel/xdp.js';
@@ -90,18 +92,23 @@ function checkJit(): Result {
   }
 }
 
-function checkDriver(target: NetworkInterface, { ethernet, driver = 'the driver', mtu }: Link): Result {
+function checkDriver(target: NetworkInterface, link: Link): Result {
+  const { ethernet, driver = 'the driver', mtu } = link;
   if (!ethernet) return ['problem', notEthernet(target.name)];
   const features = xdpFeatures(target);
   const slower = 'The filter will run in generic mode, which is slower.';
+  const [ignored, restarts] = [ignoresNativeMode(target, link), restartWarning(target.name, link)];
+  if (ignored) return ['warning', `${ignored} ${slower}`];
+  if (restarts) return ['warning', restarts];
   if (!features) return ['ok', `${driver}. Before Linux 6.3, only attaching tells whether it has native mode.`];
   if (!features.native) return ['warning', `${driver} does not offer native mode. ${slower}`];
   if (features.jumbo || mtu <= SINGLE_BUFFER_MTU) return ['ok', `${driver} has native mode at MTU ${mtu}`];
   return ['warning', `${driver} has native mode, but not at MTU ${mtu}. ${slower} Lower the MTU to avoid that.`];
 }
 
-function checkVlan({ name }: NetworkInterface, { stripsVlan }: Link): Result {
-  return stripsVlan ? ['warning', `Offload strips the tags. ${vlanRemedy(name)}`] : ['ok', 'tags reach the filter'];
+function checkVlan({ name }: NetworkInterface, link: Link): Result {
+  if (link.vlanOffloads.length === 0) return ['ok', 'tags reach the filter'];
+  return ['warning', `Offload strips the tags. ${vlanRemedy(name, link)}`];
 }
 
 function checkHook(target: NetworkInterface): Result {

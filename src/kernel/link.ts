@@ -1,7 +1,5 @@
 /** What a network interface is, and can do. Nothing here needs privileges, or changes anything. */
-import { printable } from '../errors.js';
-import { must } from './failure.js';
-import { native } from './libbpf.js';
+import { Device } from './device.js';
 import { readName } from './maps.js';
 import { Scope } from './scope.js';
 import type { NetworkInterface } from './xdp.js';
@@ -11,39 +9,31 @@ export interface Link {
   readonly ethernet: boolean;
   readonly mtu: number;
   readonly driver: string | undefined;
-  /** Whether the card takes VLAN tags off before XDP sees the frame. */
-  readonly stripsVlan: boolean;
+  /** The device's name on its bus, such as a PCI address. */
+  readonly bus: string | undefined;
+  /** The offloads in force that take a VLAN tag off before XDP sees the frame. */
+  readonly vlanOffloads: readonly string[];
 }
 
-const [AF_UNIX, SOCK_DGRAM] = [1, 2];
-const [SIOCGIFMTU, SIOCGIFHWADDR, SIOCETHTOOL] = [0x8921, 0x8927, 0x8946];
-const [ETHTOOL_GDRVINFO, ETHTOOL_GFLAGS, ETH_FLAG_RXVLAN] = [0x03, 0x25, 1 << 8];
+const [SIOCGIFMTU, SIOCGIFHWADDR] = [0x8921, 0x8927];
+const [ETHTOOL_GDRVINFO, DRVINFO_SIZE, DRVINFO_DRIVER, DRVINFO_BUS, DRVINFO_STRING] = [0x03, 196, 4, 100, 32];
 const [ARPHRD_ETHER, ARPHRD_LOOPBACK] = [1, 772];
-const [IFREQ_SIZE, IFREQ_VALUE, DRVINFO_SIZE] = [40, 16, 196];
+/** For 802.1Q and for 802.1ad. */
+const VLAN_OFFLOADS = ['rx-vlan-hw-parse', 'rx-vlan-stag-hw-parse'];
 
-export function describeLink({ name }: NetworkInterface): Link {
-  const { socket, ioctl, address, errno } = native();
-  const checked = (result: number): number => must(`inspect ${printable(name)}`, result < 0 ? -errno() : result);
+export function describeLink(target: NetworkInterface): Link {
   return Scope.during((scope) => {
-    const fd = scope.own(checked(socket(AF_UNIX, SOCK_DGRAM, 0)));
-    const request = Buffer.alloc(IFREQ_SIZE);
-    request.write(name, 0, IFREQ_VALUE - 1);
-    const ask = (what: number): Buffer => {
-      checked(ioctl(fd, what, request));
-      return request.subarray(IFREQ_VALUE);
-    };
-    const ethtool = (command: number): Buffer | undefined => {
-      const answer = Buffer.from(new ArrayBuffer(DRVINFO_SIZE));
-      answer.writeUInt32LE(command);
-      request.writeBigUInt64LE(address(answer), IFREQ_VALUE);
-      return ioctl(fd, SIOCETHTOOL, request) < 0 ? undefined : answer;
-    };
-    const driver = ethtool(ETHTOOL_GDRVINFO);
+    const device = new Device(scope, target);
+    const info = device.ethtool(DRVINFO_SIZE, ETHTOOL_GDRVINFO);
+    const [driver, bus] = [DRVINFO_DRIVER, DRVINFO_BUS].map((at) => info && readName(info, at, DRVINFO_STRING));
+    // A veth has no hardware, and its peer decides what arrives. So there, "rxvlan off" is taken as the operator's word.
+    const relevant = driver === 'veth' ? VLAN_OFFLOADS.slice(0, 1) : VLAN_OFFLOADS;
     return {
-      ethernet: [ARPHRD_ETHER, ARPHRD_LOOPBACK].includes(ask(SIOCGIFHWADDR).readUInt16LE()),
-      mtu: ask(SIOCGIFMTU).readInt32LE(),
-      driver: driver && readName(driver, 4),
-      stripsVlan: ((ethtool(ETHTOOL_GFLAGS)?.readUInt32LE(4) ?? 0) & ETH_FLAG_RXVLAN) !== 0,
+      ethernet: [ARPHRD_ETHER, ARPHRD_LOOPBACK].includes(device.ask(SIOCGIFHWADDR).readUInt16LE()),
+      mtu: device.ask(SIOCGIFMTU).readInt32LE(),
+      driver,
+      bus,
+      vlanOffloads: device.activeFeatures().filter((name) => relevant.includes(name)),
     };
   });
 }
@@ -52,6 +42,7 @@ export function notEthernet(name: string): string {
   return `${name} does not carry Ethernet frames, so the filter would misread its packets.`;
 }
 
-export function vlanRemedy(name: string): string {
-  return `Rules on "vlan id" need: ethtool -K ${name} rxvlan off`;
+export function vlanRemedy(name: string, { vlanOffloads }: Link): string {
+  const flags = vlanOffloads.map((offload) => (offload === VLAN_OFFLOADS[0] ? 'rxvlan' : offload));
+  return `Rules that depend on VLAN tags need --disable-vlan-offload, or: ethtool -K ${name} ${flags.join(' off ')} off`;
 }

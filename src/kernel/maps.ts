@@ -58,8 +58,8 @@ export function readInfo(fd: number, info: Buffer): Buffer {
   return info;
 }
 
-export function readName(info: Buffer, offset: number): string {
-  return info.toString('latin1', offset, offset + NAME_LENGTH).split('\0')[0];
+export function readName(info: Buffer, offset: number, length = NAME_LENGTH): string {
+  return info.toString('latin1', offset, offset + length).split('\0')[0];
 }
 
 export function describeMap(fd: number): MapInfo {

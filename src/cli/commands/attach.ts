@@ -11,6 +11,7 @@ import {
   type LiveFlags,
   requireArgument,
   tidyLater,
+  vlanOffloadOption,
   warnOfLockOut,
 } from '../live-command.js';
 import { metricsOption, serveMetrics } from '../metrics.js';
@@ -39,6 +40,7 @@ export function defineAttach(program: Command): void {
     .addOption(classifierOption())
     .addOption(mode.choices(['auto', 'native', 'generic']).default('auto'))
     .addOption(confirmWithinOption())
+    .addOption(vlanOffloadOption())
     .addOption(metricsOption())
     .option('--dry-run', 'count what would be dropped, and drop nothing')
     .option('--watch', 'reload when the rule file changes, as SIGHUP does')

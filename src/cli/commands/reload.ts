@@ -7,6 +7,7 @@ import {
   reloadSummary,
   requireArgument,
   tidyLater,
+  vlanOffloadOption,
   warnOfLockOut,
 } from '../live-command.js';
 import { classifierOption, interfacesOption, jsonOption } from '../options.js';
@@ -23,6 +24,7 @@ export function defineReload(program: Command): void {
     .addOption(interfacesOption('the interfaces to change').makeOptionMandatory())
     .addOption(classifierOption().default(undefined))
     .addOption(confirmWithinOption())
+    .addOption(vlanOffloadOption())
     .option('--dry-run', 'count what would be dropped, and drop nothing (default: as it is)')
     .option('--no-dry-run', 'end a dry run')
     .addOption(jsonOption());

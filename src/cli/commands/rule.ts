@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Changed } from '../../control/live/change.js';
 import { InputError, printable } from '../../errors.js';
-import { changeEach, countOf, type LiveFlags, requireArgument } from '../live-command.js';
+import { changeEach, countOf, type LiveFlags, requireArgument, vlanOffloadOption } from '../live-command.js';
 import { interfacesOption, jsonOption, wholeNumber } from '../options.js';
 
 export function defineRule(program: Command): void {
@@ -16,6 +16,7 @@ export function defineRule(program: Command): void {
     .usage('[options] <rule>')
     .argument('[rule...]', "in nftables syntax, as in 'ip saddr 192.0.2.7 drop'")
     .option('--at <number>', 'the number that it is to have (default: last)', wholeNumber(1))
+    .addOption(vlanOffloadOption())
     .action(add);
   live('delete')
     .description('delete a rule; later rules move up by one')

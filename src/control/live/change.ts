@@ -10,6 +10,8 @@ export interface ReloadOptions {
   readonly dryRun?: boolean;
   /** Go back to the rules before, unless `confirm` follows within this many seconds. */
   readonly confirmWithin?: number;
+  /** First turn off the offloads that strip VLAN tags, so that rules can depend on tags. */
+  readonly disableVlanOffload?: boolean;
 }
 
 export interface Reload extends ReloadOptions {

@@ -1,4 +1,5 @@
 /** From the present filter and a change, to the rules of the next program. Nothing here alters the kernel. */
+
 import { countSwaps } from '../../classify/classifier.js';
 import { editPlan } from '../../classify/live/edit.js';
 import { carryOrder } from '../../classify/live/order.js';
@@ -7,6 +8,7 @@ import { InputError, printable } from '../../errors.js';
 import { noteEdit } from '../../kernel/state/rules.js';
 import { findHeirs } from '../../rules/heirs.js';
 import type { Rule, RuleSet } from '../../rules/model.js';
+import { checkTags, fitToOffload } from '../vlan-offload.js';
 import { type Change, type Changed, type Reload, refuseBlank } from './change.js';
 import type { Edition, Present } from './present.js';
 import { editWarnings } from './warnings.js';
@@ -39,7 +41,11 @@ export function decideFirst(change: Reload): Decision {
 export async function decide(present: Present, change: Change): Promise<Decision | undefined> {
   const { inForce, attached } = present;
   const name = printable(attached.target.name);
-  if (change.kind === 'reload') return decideReload(present, change);
+  if (change.kind === 'reload') {
+    const { ruleSet, notices } = fitToOffload(attached.target, change.ruleSet);
+    const decision = decideReload(present, { ...change, ruleSet });
+    return { ...decision, notices: [...notices, ...(decision.notices ?? [])] };
+  }
   if (change.kind === 'settle' && inForce === 0) return undefined;
   if (change.kind === 'confirm') {
     if (inForce === 1) throw new InputError(`it is too late: the change on ${name} has been rolled back`);
@@ -65,6 +71,7 @@ export async function decide(present: Present, change: Change): Promise<Decision
     editions: [{ plan, requested, stored: stored && noteEdit(stored, edit), descent }],
     transpositions: countSwaps(plan),
     rule: { number: edit.at, text: rule.text },
+    notices: added ? checkTags(attached.target, before.ruleSet.file, [added]) : [],
     warnings: editWarnings(before.ruleSet, plan.ruleSet, rule, change.ssh),
   });
 }

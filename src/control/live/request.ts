@@ -1,8 +1,10 @@
 /** Changing an attached filter: through its controller, which has the lists at hand, or else directly. */
+
 import { connect } from 'node:net';
 import { HostError } from '../../errors.js';
 import { AttachedFilter } from '../../kernel/state/attached.js';
 import type { Lease } from '../../kernel/state/lease.js';
+import { findInterface } from '../../kernel/xdp.js';
 import type { RuleSet } from '../../rules/model.js';
 import { type Change, type Changed, type ReloadOptions, reloadChange } from './change.js';
 import { untilItWins } from './retry.js';
@@ -14,12 +16,17 @@ const PATIENCE = 2000;
 
 /** Replaces the rules in one step. Totals, the counts of unchanged rules and the learned order carry over. */
 export async function reload(name: string, ruleSet: RuleSet, options: ReloadOptions = {}): Promise<Changed> {
-  return request(name, reloadChange(ruleSet, options));
+  return requestWithTags(name, reloadChange(ruleSet, options), options);
 }
 
 /** Inserts one rule, in nftables syntax, as rule number `at`. By default it goes last. */
-export function addRule(name: string, text: string, { at }: { readonly at?: number } = {}): Promise<Changed> {
-  return request(name, { kind: 'edit', at: at === undefined ? at : orZero(at), text, ssh: findSshConnection() });
+export function addRule(
+  name: string,
+  text: string,
+  options: { readonly at?: number } & Pick<ReloadOptions, 'disableVlanOffload'> = {},
+): Promise<Changed> {
+  const at = options.at === undefined ? undefined : orZero(options.at);
+  return requestWithTags(name, { kind: 'edit', at, text, ssh: findSshConnection() }, options);
 }
 
 /** Deletes the rule with this number. Later rules move up by one. */
@@ -35,6 +42,16 @@ function orZero(number: number): number {
 /** Keeps the rules that were put on trial with `confirmWithin`. */
 export function confirm(name: string): Promise<Changed> {
   return request(name, { kind: 'confirm' });
+}
+
+/** A change that fails leaves the offload as it was. */
+async function requestWithTags(name: string, change: Change, options: ReloadOptions): Promise<Changed> {
+  if (!options.disableVlanOffload) return request(name, change);
+  const restore = (await import('../vlan-offload.js')).disableVlanOffload(findInterface(name));
+  return request(name, change).catch((error: unknown) => {
+    restore();
+    throw error;
+  });
 }
 
 export function request(name: string, change: Change): Promise<Changed> {

@@ -1,0 +1,66 @@
+/** A card with VLAN offload removes the tag before XDP runs, so every frame looks untagged to the filter. */
+import { HostError, printable } from '../errors.js';
+import { Device } from '../kernel/device.js';
+import { describeLink, vlanRemedy } from '../kernel/link.js';
+import { Scope } from '../kernel/scope.js';
+import type { NetworkInterface } from '../kernel/xdp.js';
+import { type Rule, type RuleSet, UNTAGGED } from '../rules/model.js';
+import { rangesInclude } from '../rules/ranges.js';
+
+const needsTags = ({ matches }: Rule): boolean => matches.some(({ vlan }) => vlan);
+
+/** Returns a function that turns it on again. */
+export function disableVlanOffload(target: NetworkInterface): () => void {
+  const { vlanOffloads } = describeLink(target);
+  const request = (on: boolean): void =>
+    Scope.during((scope) => new Device(scope, target).requestFeatures(vlanOffloads, on));
+  if (vlanOffloads.length === 0) return () => undefined;
+  request(false);
+  if (describeLink(target).vlanOffloads.length === 0) return () => request(true);
+  request(true);
+  throw new HostError(
+    printable(
+      `cannot turn VLAN offload off on ${target.name}: that takes root, and some drivers do not allow it. ` +
+        'Filter the VLAN interfaces themselves, such as eth0.10.',
+    ),
+  );
+}
+
+/**
+ * Throws if the lost tags would make one of the rules drop what it should not. A rule that only drops tagged frames
+ * harms no other traffic, so it gets a notice that it drops nothing here.
+ */
+export function checkTags(target: NetworkInterface, file: string, rules: readonly Rule[]): string[] {
+  const dependent = rules.filter(needsTags);
+  const link = dependent.length > 0 ? describeLink(target) : undefined;
+  if (!link?.vlanOffloads.length) return [];
+  const harmful = dependent.find(
+    ({ verdict, matches }) => verdict === 'accept' || matches.some(({ vlan }) => vlan && rangesInclude(vlan, UNTAGGED)),
+  );
+  const { line, file: own = file, text } = harmful ?? dependent[0];
+  const message =
+    `${line > 0 ? `${own}:${line}: ` : ''}${target.name} strips VLAN tags before the filter sees them, so '${text}' ` +
+    `${harmful ? 'would give wrong verdicts' : 'drops nothing by its tag'}. ${vlanRemedy(target.name, link)}`;
+  if (harmful) throw new HostError(printable(message));
+  return [message];
+}
+
+/** The rules as this interface can run them. A prefilter passes whatever a tag could save. */
+export function fitToOffload(target: NetworkInterface, ruleSet: RuleSet): { ruleSet: RuleSet; notices: string[] } {
+  if (!ruleSet.approximate) return { ruleSet, notices: checkTags(target, ruleSet.file, ruleSet.rules) };
+  const link = ruleSet.rules.some(needsTags) ? describeLink(target) : undefined;
+  if (!link?.vlanOffloads.length) return { ruleSet, notices: [] };
+  const notice = `${target.name} strips VLAN tags, so the prefilter drops nothing on the ground of a tag or a VLAN interface.`;
+  return {
+    ruleSet: { ...ruleSet, rules: ruleSet.rules.map((rule) => (needsTags(rule) ? withoutTags(rule) : rule)) },
+    notices: [`${notice} ${vlanRemedy(target.name, link)}`],
+  };
+}
+
+function withoutTags(rule: Rule): Rule {
+  const matches =
+    rule.verdict === 'accept'
+      ? rule.matches.map(({ vlan: _, ...others }) => others)
+      : rule.matches.filter(({ vlan }) => !vlan);
+  return { ...rule, matches, caveat: 'approximate' };
+}
