@@ -10,6 +10,7 @@ export const EXIT_MARK = 'guest exit status: ';
 const MODULES = [
   ...['virtio_ring', 'virtio', 'virtio_pci_modern_dev', 'virtio_pci_legacy_dev', 'virtio_pci'],
   ...['netfs', 'fscache', '9pnet', '9pnet_virtio', '9p', 'veth'],
+  ...['failover', 'net_failover', 'virtio_net', 'llc', 'stp', 'garp', 'mrp', '8021q'],
 ];
 
 const quote = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;

@@ -1,6 +1,6 @@
 /** What `npm run test:vm` runs in the guest. Each load of the program takes seconds there, so it loads few. */
+
 import assert from 'node:assert/strict';
-import { release } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { parseRules, replay, simulate } from '../../src/index.js';
@@ -9,13 +9,7 @@ import { pcap } from '../support/captures.js';
 import { eventually } from '../support/command.js';
 import { linkFor } from '../support/link.js';
 import { firstMatch, frameOf, withVerdicts } from '../support/packets.js';
-
-async function check(title, body) {
-  const teardowns = [];
-  await body({ teardown: (step) => teardowns.push(step) });
-  for (const step of teardowns) step();
-  console.log(`ok on Linux ${release()}: ${title}`);
-}
+import { check } from './check.js';
 
 async function agrees(ruleSet, sent, classifier) {
   const whole = sent.map(frameOf);
@@ -73,3 +67,5 @@ await check('doctor, attach, a log, changes, a take-over, a trial and detach', a
   await run('detach');
   assert.equal(await hasProgram(), false);
 });
+
+await import('./cards.js');

@@ -1,0 +1,42 @@
+/** The guest's two virtio cards, which scripts/vm/main.ts joins to each other and to nothing else. */
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { Host } from '../../scripts/network/host.js';
+import { MAIN, scratch, watch } from '../support/command.js';
+import { check } from './check.js';
+
+const ip = (host, command) => host.output('ip', command.split(' '));
+
+await check('virtio: generic mode where native mode would never run, and VLAN interfaces', async (t) => {
+  const [mergeable, plain] = [1, 2].map((n) => {
+    const host = new Host(`card${n}`, `eth${n - 1}`, { mac: '', ipv4: `192.0.2.${n}`, ipv6: '' });
+    t.teardown(() => host.close());
+    execFileSync('ip', ['link', 'set', host.device, 'netns', host.namespace]);
+    return host;
+  });
+  for (const [n, host] of [mergeable, plain].entries()) {
+    // Linux 6.1 refuses native mode at the large MTU, and has the same fault at the small one.
+    await ip(host, `link set ${host.device} up mtu 1500`);
+    await ip(host, `address add ${host.ipv4}/30 dev ${host.device}`);
+    await ip(host, `link add link ${host.device} name ${host.device}.10 up type vlan id 10`);
+    await ip(host, `address add 198.51.100.${n + 1}/30 dev ${host.device}.10`);
+  }
+  const file = scratch(t);
+  const answers = async (from, to) => (await from.run('ping', ['-c1', '-W3', to])).status === 0;
+  const attach = (host, ...flags) => {
+    const rules = file('rules.nft', `iifname "${host.device}.10" accept\nicmp type echo-request drop`);
+    return watch(host.spawn(process.execPath, [MAIN, 'attach', rules, ...flags, '-i', host.device]));
+  };
+  assert.equal(await answers(mergeable, plain.ipv4), true);
+
+  await attach(plain).says(/filtering/);
+  assert.equal(await answers(mergeable, plain.ipv4), false);
+  assert.equal(await answers(mergeable, '198.51.100.2'), true);
+  assert.match(await ip(plain, `link show ${plain.device}`), /xdpgeneric/);
+  assert.match((await plain.run(process.execPath, [MAIN, 'doctor', '-i', plain.device])).stdout, /mergeable/);
+  assert.equal(await attach(plain, '--mode', 'native').ended, 3);
+
+  await attach(mergeable).says(/filtering eth0 in native mode/);
+  assert.equal(await answers(plain, mergeable.ipv4), false);
+  assert.equal(await answers(plain, '198.51.100.1'), true);
+});
