@@ -26,21 +26,21 @@ export function disableVlanOffload(target: NetworkInterface): () => void {
   );
 }
 
-/**
- * Throws if the lost tags would make one of the rules drop what it should not. A rule that only drops tagged frames
- * harms no other traffic, so it gets a notice that it drops nothing here.
- */
+/** Without its tag, a frame misses an accept that needs one, and meets a drop that is meant for untagged frames. */
+function dropsWrongly({ verdict, matches }: Rule): boolean {
+  return matches.some(({ vlan }) => vlan && rangesInclude(vlan, UNTAGGED) === (verdict === 'drop'));
+}
+
+/** Throws if the lost tags would make the rules drop what they should not. If they only drop less, it says so. */
 export function checkTags(target: NetworkInterface, file: string, rules: readonly Rule[]): string[] {
   const dependent = rules.filter(needsTags);
   const link = dependent.length > 0 ? describeLink(target) : undefined;
   if (!link?.vlanOffloads.length) return [];
-  const harmful = dependent.find(
-    ({ verdict, matches }) => verdict === 'accept' || matches.some(({ vlan }) => vlan && rangesInclude(vlan, UNTAGGED)),
-  );
+  const harmful = dependent.find(dropsWrongly);
   const { line, file: own = file, text } = harmful ?? dependent[0];
   const message =
     `${line > 0 ? `${own}:${line}: ` : ''}${target.name} strips VLAN tags before the filter sees them, so '${text}' ` +
-    `${harmful ? 'would give wrong verdicts' : 'drops nothing by its tag'}. ${vlanRemedy(target.name, link)}`;
+    `${harmful ? 'would drop traffic wrongly' : 'takes every frame for an untagged one'}. ${vlanRemedy(target.name, link)}`;
   if (harmful) throw new HostError(printable(message));
   return [message];
 }

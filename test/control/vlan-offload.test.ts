@@ -22,7 +22,7 @@ kernelTest('rules that need stripped tags are refused by attach and by every cha
   const tagged = file('tagged.nft', BY_VLAN_INTERFACE);
   const first = start('attach', tagged, ...on);
   await first.says(
-    /tagged.nft:3: veth1 strips VLAN tags.*wrong verdicts.*--disable-vlan-offload, or: ethtool -K veth1 rxvlan off/,
+    /tagged.nft:3: veth1 strips VLAN tags.*would drop traffic wrongly.*--disable-vlan-offload, or: ethtool -K veth1 rxvlan off/,
   );
   t.is(await first.ended, 3);
   t.false(await hasProgram());
@@ -32,7 +32,7 @@ kernelTest('rules that need stripped tags are refused by attach and by every cha
   t.like(await mrf('rule', 'add', 'vlan id 10 accept', ...on), { status: 3 });
   file('rules.nft', BY_VLAN_INTERFACE);
   controller.child.kill('SIGHUP');
-  await controller.says(/would give wrong verdicts/);
+  await controller.says(/would drop traffic wrongly/);
   t.like(await mrf('rule', 'add', 'vlan id 9999 drop', '--disable-vlan-offload', ...on), { status: 2 });
   t.is((await status()).rules.length, 1);
   t.is(await offload(link), 'on');
