@@ -1,8 +1,8 @@
-import { chmodSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { machine } from 'node:os';
 import { join } from 'node:path';
-import { missingPackages, needs } from './debian.js';
-import { root, run, say } from './run.js';
+import { isOptional, missingPackages, needs } from './debian.js';
+import { root, run, say, succeeds } from './run.js';
 
 /** @param {string} output @param {string} folder @returns {boolean} */
 function isFresh(output, folder) {
@@ -32,7 +32,7 @@ export function buildTypeScript() {
 export function buildBpf() {
   const stale = ['filter', 'bench'].filter((name) => !isFresh(`dist/bpf/${name}.o`, 'bpf'));
   if (stale.length === 0) return true;
-  const missing = missingPackages(needs.build);
+  const missing = missingPackages(needs.build).filter((name) => !isOptional(name));
   if (missing.length > 0) {
     for (const name of stale) rmSync(join(root, `dist/bpf/${name}.o`), { force: true });
     say(`not building the XDP program (missing: ${missing.join(', ')}). "mrf simulate" works without it.`);
@@ -41,17 +41,13 @@ export function buildBpf() {
   say('compiling the XDP program');
   for (const folder of ['build', 'dist/bpf']) mkdirSync(join(root, folder), { recursive: true });
   const flags = ['-target', 'bpfel', '-mcpu=v3', '-O2', '-g', '-Wall', '-Werror', '-fdebug-compilation-dir=.'];
-  return stale.every(
-    (name) =>
-      run('clang', [
-        ...flags,
-        `-I/usr/include/${machine()}-linux-gnu`,
-        '-c',
-        `bpf/${name}.c`,
-        '-o',
-        `build/${name}.o`,
-      ]) &&
-      // Linking drops the DWARF and keeps the BTF.
-      run('bpftool', ['gen', 'object', `dist/bpf/${name}.o`, `build/${name}.o`]),
-  );
+  flags.push(`-I/usr/include/${machine()}-linux-gnu`);
+  for (const name of stale) {
+    const [compiled, shipped] = [`build/${name}.o`, `dist/bpf/${name}.o`];
+    if (!run('clang', [...flags, '-c', `bpf/${name}.c`, '-o', compiled])) return false;
+    // Linking only halves the size, by dropping the DWARF. Ubuntu's bpftool is a wrapper that fails without the kernel's own tools.
+    if (!succeeds('bpftool', ['gen', 'object', shipped, compiled]))
+      copyFileSync(join(root, compiled), join(root, shipped));
+  }
+  return true;
 }

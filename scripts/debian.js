@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { hasCommand, run, say } from './run.js';
+import { hasCommand, run, say, succeeds } from './run.js';
 
 /** @typedef {Record<string, string>} Needs For each Debian package, a command or file that shows that it is there. */
 
@@ -16,6 +16,12 @@ export const needs = {
   vm: { ...build, iproute2: 'ip', 'qemu-system-x86': 'qemu-system-x86_64', 'busybox-static': 'busybox' },
 };
 
+/** The build and the tests do without bpftool, which Ubuntu has no package of. @param {string} name @returns {boolean} */
+export const isOptional = (name) => name === 'bpftool';
+
+/** One name that apt lacks would fail the whole install. @param {string} name @returns {boolean} */
+const isWorthAsking = (name) => !isOptional(name) || succeeds('apt-get', ['--simulate', 'install', name]);
+
 /** @param {Needs} wanted @returns {string[]} */
 export function missingPackages(wanted) {
   return Object.entries(wanted)
@@ -25,15 +31,17 @@ export function missingPackages(wanted) {
 
 /** Installs what is missing as root, or through a sudo that asks for no password. @param {Needs} wanted @returns {void} */
 export function installPackages(wanted) {
-  const missing = missingPackages(wanted);
+  const missing = missingPackages(wanted).filter(isWorthAsking);
   if (missing.length === 0 || process.platform !== 'linux') return;
   const sudo = process.getuid?.() === 0 ? [] : ['sudo', '-n'];
   if (!hasCommand('apt-get') || (sudo.length > 0 && !(hasCommand('sudo') && run('sudo', ['-n', 'true'])))) {
     say(`cannot install system packages here. On Debian, run: sudo apt-get install ${missing.join(' ')}`);
     return;
   }
-  say(`installing Debian packages: ${missing.join(' ')}`);
   const [command, ...apt] = [...sudo, 'env', 'DEBIAN_FRONTEND=noninteractive', 'apt-get', '-qq'];
   run(command, [...apt, 'update']);
-  if (!run(command, [...apt, 'install', '-y', '--no-install-recommends', ...missing])) say('apt-get failed');
+  // Before the update, apt may have known no package at all.
+  const names = missingPackages(wanted).filter(isWorthAsking);
+  say(`installing Debian packages: ${names.join(' ')}`);
+  if (!run(command, [...apt, 'install', '-y', '--no-install-recommends', ...names])) say('apt-get failed');
 }

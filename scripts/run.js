@@ -28,18 +28,28 @@ export function say(message) {
   console.error(`setup: ${message}`);
 }
 
-/**
- * Runs a command in the project's root. Its output is shown only if it fails.
- * @param {string} command @param {string[]} args @param {NodeJS.ProcessEnv} [env] @returns {boolean} success
- */
-export function run(command, args, env = process.env) {
-  const result = spawnSync(command, args, {
+/** @param {string} command @param {string[]} args @param {NodeJS.ProcessEnv} env */
+function spawnInRoot(command, args, env) {
+  return spawnSync(command, args, {
     cwd: root,
     env: { ...env, PATH: searchPath.join(delimiter) },
     stdio: ['ignore', 'pipe', 'pipe'],
     encoding: 'utf8',
     maxBuffer: 1 << 28,
   });
+}
+
+/**
+ * Runs a command in the project's root. Its output is shown only if it fails.
+ * @param {string} command @param {string[]} args @param {NodeJS.ProcessEnv} [env] @returns {boolean} success
+ */
+export function run(command, args, env = process.env) {
+  const result = spawnInRoot(command, args, env);
   if (result.status !== 0) console.error(result.error?.message ?? result.stdout + result.stderr);
   return result.status === 0;
+}
+
+/** Like `run`, for a command that may well fail: it shows nothing. @param {string} command @param {string[]} args @returns {boolean} */
+export function succeeds(command, args) {
+  return spawnInRoot(command, args, process.env).status === 0;
 }

@@ -18,7 +18,7 @@ export class BpfObject {
     const path = fileURLToPath(new URL(`../../dist/bpf/${name}.o`, import.meta.url));
     if (!existsSync(path)) {
       throw new HostError(
-        'the XDP program was not built. Install clang, bpftool and libbpf-dev, then install mrf-xdp again (in a checkout: npm run setup).',
+        'the XDP program was not built. Install clang and libbpf-dev, then install mrf-xdp again (in a checkout: npm run setup).',
       );
     }
     const object = objectOpen(path, null);
