@@ -1,4 +1,5 @@
 /** Rules as JSON, for the kernel to keep and for a controller to be sent. The form is part of the layout version. */
+import { watchHeap } from '../heap.js';
 import { RANGE_FIELDS } from './match.js';
 import type { Match, Range, RangeSet, Rule } from './model.js';
 
@@ -12,6 +13,7 @@ export type EncodedRule = Description & { readonly matches: readonly EncodedMatc
 const LARGEST_STEP = BigInt(Number.MAX_SAFE_INTEGER);
 
 export function describeRule({ matches: _, ...description }: Rule | EncodedRule): Description {
+  watchHeap();
   return description;
 }
 
@@ -31,6 +33,7 @@ type WithSets<Set> = Omit<Match, RangeField> & { [Field in RangeField]?: Set };
 
 /** The fields come out in one fixed order, so that equal matches give equal JSON. */
 function convert<From, To>(match: WithSets<From>, convertSet: (set: From) => To): WithSets<To> {
+  watchHeap();
   const { families, tcpFlags, laterFragment, lacks } = match;
   const converted: WithSets<To> = {
     families,
@@ -49,6 +52,7 @@ function encodeRanges(set: RangeSet): Steps {
   const steps: (number | string)[] = [];
   let last = 0n;
   for (const range of set) {
+    watchHeap();
     for (const end of range) {
       const step = end - last;
       steps.push(step > LARGEST_STEP ? `0x${step.toString(16)}` : Number(step));
@@ -62,6 +66,7 @@ function decodeRanges(steps: Steps): RangeSet {
   const set: Range[] = [];
   let last = 0n;
   for (let i = 0; i < steps.length; i += 2) {
+    watchHeap();
     const low = last + BigInt(steps[i]);
     last = steps[i + 1] === 0 ? low : low + BigInt(steps[i + 1]);
     set.push([low, last]);

@@ -1,4 +1,5 @@
 /** Rules from a file. Only the reader that the file needs is loaded. */
+import { refuseTooManyRules } from './formats/count.js';
 import { detect } from './formats/detect.js';
 import type { RuleFormat } from './formats/format-names.js';
 import { MAX_FILE_BYTES } from './formats/limits.js';
@@ -27,6 +28,7 @@ export async function openRules(
 ): Promise<RuleFile> {
   const detected = detect(await readSource(path, 'rule file', MAX_FILE_BYTES), given);
   const { format, source } = detected;
+  refuseTooManyRules(source, format);
   const parsed = (await READERS[format]())(source, { given, includes: new Includes(source) });
   if (!parsed || 'rules' in parsed) return plainFile(detected, parsed, { chain });
   const { dropsNothing } = prefilter ? await import('./analysis/drops.js') : {};

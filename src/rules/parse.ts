@@ -1,9 +1,11 @@
 /** Rules from text. This is synchronous, so it comes with every reader. */
+
 import { dropsNothing } from './analysis/drops.js';
 import * as flattening from './firewall/flatten.js';
 import { parseBlockList } from './formats/block-list.js';
 import { parseCisco } from './formats/cisco/file.js';
 import { parseClassBench } from './formats/classbench.js';
+import { refuseTooManyRules } from './formats/count.js';
 import { normaliseText } from './formats/decode.js';
 import { detect } from './formats/detect.js';
 import type { RuleFormat } from './formats/format-names.js';
@@ -29,6 +31,7 @@ export function parseRules(text: string, options: LoadOptions & { readonly file?
   const { file = '<rules>', format: given, chain, prefilter } = options;
   if (text.length > MAX_FILE_BYTES) throw tooLarge(file, 'rule file', MAX_FILE_BYTES);
   const detected = detect(new Source(file, normaliseText(text)), given);
+  refuseTooManyRules(detected.source, detected.format);
   const parsed = READERS[detected.format](detected.source, { given });
   if (!parsed || 'rules' in parsed) return plainFile(detected, parsed, options)(undefined);
   return firewallFile(detected, parsed, { chain, prefilter, dropsNothing }, flattening)(options.interface);

@@ -5,6 +5,7 @@
  * that the firewall could accept, and where nothing is unknown it is exact. What an earlier flat rule has decided need
  * not be taken out of later ones; only packets that leave a chain without a final verdict must be.
  */
+import { watchHeap } from '../../heap.js';
 import { MAX_FLATTENING_STEPS, MAX_RULES, overLimit } from '../formats/limits.js';
 import { errorAt, type Source, type Spot } from '../formats/source.js';
 import type { Match, Rule, Verdict } from '../model.js';
@@ -196,6 +197,7 @@ export class Walk {
 
   private spend(steps: number): void {
     this.steps += steps;
+    watchHeap(steps);
     if (this.steps <= MAX_FLATTENING_STEPS || !this.at) return;
     throw errorAt(this.at, `making one list of these chains takes ${overLimit(MAX_FLATTENING_STEPS, 'steps')}`);
   }

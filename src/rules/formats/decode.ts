@@ -1,6 +1,7 @@
-import { isUtf8 } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 import { TextDecoder } from 'node:util';
 import { InputError, printable } from '../../errors.js';
+import { reserveHeap } from '../../heap.js';
 import { detectUtf16 } from '../../traffic/utf16.js';
 
 const CAPTURE = 'this is a packet capture, not a KIND; the rules come first, then the traffic';
@@ -26,6 +27,8 @@ export function refuseBinary(file: string, head: Buffer, kind: string): void {
 
 /** Only comments hold anything but ASCII, so a wrong guess at the code page cannot change a verdict. */
 export function decodeText(bytes: Buffer): string {
+  // One character beyond Latin-1 makes V8 take two bytes for each.
+  reserveHeap(bytes.length * (isAscii(bytes) ? 1 : 2));
   const encoding = detectUtf16(bytes) ?? (isUtf8(bytes) ? 'utf-8' : 'windows-1252');
   if (encoding === 'utf-8') return bytes.toString();
   // Unless they stream, some releases of Node read Windows-1252 as Latin-1.
@@ -33,10 +36,21 @@ export function decodeText(bytes: Buffer): string {
   return decoder.decode(bytes, { stream: true }) + decoder.decode();
 }
 
+const ODD_SPACE = /\r\n?|[\v\f\u00a0\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]/g;
+/** A replacement takes tens of bytes for each match while it runs, so a long text is done in pieces. */
+const PIECE_LENGTH = 1 << 14;
+
 /** Leaves the readers one line end and two blanks, space and tab. Lines and columns stay as an editor shows them. */
-export function normaliseText(text: string): string {
-  return text
-    .replace(/^\ufeff/, '')
-    .replace(/\r\n?/g, '\n')
-    .replace(/[\v\f\u00a0\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]/g, ' ');
+export function normaliseText(given: string): string {
+  const text = given.replace(/^\ufeff/, '');
+  if (text.search(ODD_SPACE) < 0) return text;
+  // The pieces, and then the whole.
+  reserveHeap(2 * text.length * (/[\u0100-\uffff]/.test(given) ? 2 : 1));
+  const pieces: string[] = [];
+  for (let start = 0, end = 0; start < text.length; start = end) {
+    end = start + PIECE_LENGTH;
+    if (text[end] === '\n') end++;
+    pieces.push(text.slice(start, end).replace(ODD_SPACE, (odd) => (odd[0] === '\r' ? '\n' : ' ')));
+  }
+  return pieces.join('');
 }

@@ -1,4 +1,5 @@
 import { SourceError } from '../../errors.js';
+import { watchHeap } from '../../heap.js';
 
 const LONGEST_QUOTE = 60;
 const LONGEST_RULE_TEXT = 200;
@@ -40,6 +41,7 @@ export class Source {
   *lines(): Generator<Line> {
     const { text } = this;
     for (let at = 0, line = this.firstLine; at < text.length; line++) {
+      watchHeap();
       const end = this.lineEnd(at);
       while (text[at] === ' ' || text[at] === '\t') at++;
       if (at < end) yield { source: this, start: at, line, text: text.slice(at, end).trimEnd() };
