@@ -20,6 +20,10 @@ export function parseBlockList(source: Source): RuleSet {
     if (rules.length === MAX_RULES) fail(line, overLimit(MAX_RULES, 'rules'));
     const text = end < 0 ? line.text : line.text.slice(0, end).trimEnd();
     const comment = end < 0 ? '' : printable(ruleText(line.text.slice(end + 1).trim()));
+    // A spreadsheet's `FIRST;LAST` would otherwise block the first address alone.
+    const column = line.text[end] === ';' ? comment.split(/[;/]/, 1)[0].trim() : '';
+    if (column !== text && parseAddress(column))
+      fail(line, 'there are two addresses here; write one on a line, or a range with a hyphen');
     rules.push({
       line: line.line,
       text,

@@ -9,7 +9,18 @@ export function isPrompt(line: string): boolean {
   return PROMPT.test(line.slice(0, LONGEST_PROMPT));
 }
 
+/** What was typed at a prompt. */
+export function afterPrompt(line: string): string {
+  return line.slice(PROMPT.exec(line.slice(0, LONGEST_PROMPT))?.[0].length).trimStart();
+}
+
+const VERDICT_OR_ADDRESS =
+  /\b(accept|drop|reject|permit|deny|jump|goto|vmap)\b|\d\.\d+\.\d+\.|[\da-f]::|^\d+\s+\d+\s|^\d+(\.\d+)*[./]\d+$/i;
+/** In lower case only, since a title may well start with "IP" or speak of a "Queue". */
+const NFT_WORDS =
+  /\b(return|queue|notrack|[sd]nat|redirect|masquerade|tproxy|synproxy|(fwd|dup) to)\b|^(policy|ip6?|tcp|udp|icmp(v6)?|meta|ct|ether)\s/;
+
 /** Words that decide, and addresses. A line with either may be a mistyped rule, and is no mere title. */
 export function mayBeRule(line: string): boolean {
-  return /\b(accept|drop|reject|permit|deny|jump|goto|vmap)\b|\d\.\d+\.\d+\.|[\da-f]::|^\d+\s+\d+\s/i.test(line);
+  return VERDICT_OR_ADDRESS.test(line) || NFT_WORDS.test(line);
 }

@@ -10,6 +10,6 @@ export const IPTABLES_LINE =
   /^(\*[a-z]+\s*(#|$)|:\S+\s+(accept|drop|-)(\s|$)|(\[\d+:\d+\]\s*)?--?[a-z]+\s|(sudo\s+)?(\S*\/)?ip6?tables(-nft|-legacy)?\s+-)/i;
 
 export const NFT_FILE =
-  /^(table\s+\S+(\s+\S+)?\s*(\{|;|#|$)|flush\s+(ruleset|table)|(re)?define\s+\S+\s*=|include\s+"|(add|create|delete|destroy)\s+table\s)/i;
+  /^(table\s+[^\s<]\S*(\s+\S+)?\s*(\{|;|#|$)|flush\s+(ruleset|table)|(re)?define\s+\S+\s*=|include\s+"|(add|create|delete|destroy)\s+table\s)/i;
 export const NFT_RULE =
   /^(policy\s+(accept|drop)\b|type\s+filter\s|(accept|drop|reject|return|counter|log)\s*($|[;#]|(accept|drop|comment|with|prefix|level|packets)\b)|(limit\s+rate|jump|goto|chain\s+\S+\s*\{)|(ip6?|tcp|udp|sctp|th|icmp|icmpv6|meta|ct|vlan|ether|frag)\s+([sd]addr|[sd]port|protocol|nexthdr|flags|type|code|l4proto|nfproto|state|id|frag-off)\s|[io]if(name)?\s)/i;

@@ -58,6 +58,18 @@ export class Words {
     return word;
   }
 
+  /** Makes two words of the next one, if it is like `--dport=22`. */
+  splitAtEquals(): void {
+    const word = this.peek();
+    const at = /^--[\w-]+=/.exec(word?.text ?? '')?.[0].length;
+    if (!word || !at) return;
+    const part = (from: number, to?: number): Word => {
+      const text = word.text.slice(from, to);
+      return { ...word, start: word.start + from, text, lower: text.toLowerCase() };
+    };
+    this.words.splice(this.index, 1, part(0, at - 1), part(at));
+  }
+
   end(): void {
     if (this.peek()) throw this.unexpected('the end of the line');
   }

@@ -18,6 +18,7 @@ test('a list of comments alone is blank, so that a failed download cannot replac
 test('each mistake is named at its place', (t) =>
   expectMistakes(t, [
     ['10.0.0.1\n»10.0.0', /not an address/],
+    ['»10.0.0.1;10.0.0.9;NL', /two addresses/],
     ['»10.0.0.1/33', /above 32/],
     ['»10.0.0.9-10.0.0.1', /backwards/],
     ['»10.0.0.1 10.0.0.9', /two addresses/],

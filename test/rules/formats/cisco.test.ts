@@ -63,3 +63,99 @@ test('each mistake is named at its place', (t) =>
     ['ip access-list extended A\n 10 permit ip any any\n »10 deny ip any any', /already has an entry 10/],
     ['access-list 1 permit any\n»deny any', /in no list/],
   ]));
+
+const GROUPS = `ip access-list extended EDGE
+ deny object-group CHATTY object-group ALL any
+ permit object-group WEB any object-group SERVERS
+ permit tcp object-group ALL any eq 22
+ permit udp addrgroup OLD any portgroup TIME
+!
+object-group network ADMINS
+ description who may log in
+ host 198.51.100.1
+ 203.0.113.0 255.255.255.0
+object-group network ALL
+ group-object ADMINS
+ range 10.0.0.5 10.0.0.9
+object-group network SERVERS
+ 192.0.2.0 /28
+object-group service CHATTY
+ tcp source lt 1024 eq 22
+object-group service WEB
+ tcp www
+ tcp-udp range 443 444
+ icmp echo
+ gre
+object-group ip address OLD
+ host-info 10.9.9.9
+object-group ip port TIME
+ eq ntp
+`;
+
+for (const [name, text] of Object.entries({ indented: GROUPS, flat: GROUPS.replace(/^ /gm, '') })) {
+  test(`object groups are expanded, ${name}`, (t) =>
+    expectVerdicts(t, parseRules(text), [
+      'tcp 203.0.113.9:4000 > 192.0.2.99:22 accept',
+      'tcp 203.0.113.9:1023 > 192.0.2.99:22 drop',
+      'tcp 198.51.100.1:4000 > 192.0.2.99:22 accept',
+      'tcp 198.51.100.2:4000 > 192.0.2.99:22 drop',
+      'tcp 10.0.0.9:4000 > 192.0.2.99:22 accept',
+      'tcp 10.0.0.10:4000 > 192.0.2.99:22 drop',
+      'tcp 11.0.0.1 > 192.0.2.15:80 accept',
+      'tcp 11.0.0.1 > 192.0.2.16:80 drop',
+      'udp 11.0.0.1 > 192.0.2.15:80 drop',
+      'udp 11.0.0.1 > 192.0.2.15:444 accept',
+      'udp 11.0.0.1 > 192.0.2.15 fragment accept',
+      'sctp 11.0.0.1 > 192.0.2.15 fragment drop',
+      'icmp 11.0.0.1 > 192.0.2.15 type 8 code 0 accept',
+      'icmp 11.0.0.1 > 192.0.2.15 type 0 code 0 drop',
+      'gre 11.0.0.1 > 192.0.2.15 accept',
+      'udp 10.9.9.9 > 192.0.2.99:123 accept',
+      'udp 10.9.9.9 > 192.0.2.99:124 drop',
+    ]));
+}
+
+test('IPv6 lists have groups too', (t) => {
+  const text = 'object-group v6-network N\n 2001:db8::/48\nipv6 access-list A\n permit tcp object-group N any';
+  expectVerdicts(t, parseRules(text), ['tcp 2001:db8::1 > [::2]:22 accept', 'tcp 2001:db8:1::1 > [::2]:22 drop']);
+});
+
+test('a group that is not known in full cannot be judged', (t) => {
+  for (const [group, message] of [
+    ['', /defines no network group/],
+    ['object-group network G', /is empty/],
+    ['object-group network G\n host 10.0.0.1\n no host 10.0.0.1', /line 3 of it/],
+    ['object-group network G\nhost 10.0.0.1\nhots 10.0.0.2', /line 3 of it/],
+    ['object-group network G\n 10.0.0.0 0.0.0.255', /line 2 of it/],
+    ['object-group network G\n host 10.0.0.1\n group-object H', /'H'/],
+    ['object-group network G\n host 10.0.0.1\nno object-group network G', /defines no/],
+  ] as const) {
+    const text = `${group}\nip access-list extended A\n deny ip object-group G any\n permit ip any any`;
+    t.throws(() => parseRules(text), { message });
+    expectVerdicts(t, parseRules(text, { prefilter: true }), ['tcp 10.0.0.1 > 10.0.0.2:22 accept']);
+  }
+});
+
+test('commands that edit a list or its use are carried out', (t) => {
+  for (const text of [
+    'ip access-list extended A\n 1 deny tcp any any\n 10 permit ip any any\nip access-list resequence A 10 10\nip access-list extended A\n no 10',
+    'ip access-list extended A\n 90 deny ip any any\n no 90\n permit ip any any\n 20 deny ip any any',
+    'access-list 1 deny any\naccess-list 2 permit any\ninterface Vlan1\n ip access-group 1 in\n no ip access-group 1 in\ninterface Vlan2\n ip access-group 2 in',
+  ]) {
+    expectVerdicts(t, parseRules(text), ['tcp 10.0.0.1 > 10.0.0.2:22 accept']);
+  }
+  const ipv6 =
+    'ipv6 access-list A permit udp any any\n deny tcp any any sequence 20\n permit tcp any any\n no sequence 20';
+  expectVerdicts(t, parseRules(ipv6), ['tcp ::1 > [::2]:22 accept', 'udp ::1 > [::2]:22 accept', 'gre ::1 > ::2 drop']);
+});
+
+test('words that could change a verdict are not skipped', (t) =>
+  expectMistakes(t, [
+    ['access-list 101 permit tcp any any »(web) eq 80', /unexpected '\(web\)'/],
+    ['ip access-list extended A\n deny tcp any any\n »permt gre any any', /expected 'access-list'/],
+    ['ip access-list extended A\ndeny tcp any any\n»permt gre any any', /expected 'access-list'/],
+    ['ip access-list extended A\n deny tcp any any\n »--More--', /pager/],
+    ['access-list 1 deny 10.0.0.1\n»banner motd ^C\naccess-list 1 permit any', /no end/],
+    ['access-list 1 deny any\ninterface Vlan1\n ip access-group 1 in\n »ip inspect FW out', /keeps state/],
+    ['object-group network G\n group-object »G\naccess-list 101 permit ip object-group G any', /contains itself/],
+  ]));

@@ -69,3 +69,76 @@ test('each mistake is named at its place', (t) =>
     ['*filter\n»A INPUT -j DROP\nCOMMIT', /expected '-A'/],
     ['*nat\n»-A PREROUTING -j DNAT --to 10.0.0.1\nCOMMIT', /cannot judge NAT/],
   ]));
+
+test("a module's option is not taken for one of iptables' own", (t) => {
+  const prefilter = (rule) => parseRules(`-P INPUT DROP\n-A INPUT ${rule}`, { prefilter: true, interface: 'eth0' });
+  for (const rule of [
+    '-m policy --dir in --pol ipsec --proto esp -j ACCEPT',
+    '-m string --algo bm --string -f -j ACCEPT',
+    '-m limit --limit 1/s --jum ACCEPT',
+    '! -i eth* -j ACCEPT',
+    '-m limit --proto tcp -m multiport --dport 22,23 -j ACCEPT',
+  ]) {
+    expectVerdicts(t, prefilter(rule), ['tcp 10.0.0.1 > 10.0.0.2:22 accept']);
+  }
+});
+
+test('an abbreviated --notrack counts', (t) => {
+  const text = '-t raw -A PREROUTING -j CT --notr\n-P INPUT DROP\n-A INPUT -m state --state UNTRACKED -j ACCEPT';
+  expectVerdicts(t, parseRules(text.replace('-t raw', 'iptables -t raw'), { prefilter: true }), [
+    'tcp 10.0.0.1 > 10.0.0.2:22 syn accept',
+  ]);
+});
+
+test('options may be abbreviated or joined to their value, and a text may look like an option', (t) => {
+  const text = '-A INPUT -j LOG --log-prefix -j\n-A INPUT --prot tcp --dp=22 -c 1 2 --ju DROP';
+  expectVerdicts(t, parseRules(text), ['tcp 10.0.0.1 > 10.0.0.2:22 drop', 'tcp 10.0.0.1 > 10.0.0.2:23 accept']);
+});
+
+test('a line with several addresses takes as many rule numbers', (t) => {
+  const text = '-A INPUT -s 10.0.0.1,10.0.0.2 -j ACCEPT\n-A INPUT -p tcp -j ACCEPT\n-I INPUT 3 -j DROP';
+  expectVerdicts(t, parseRules(text), ['tcp 10.0.0.2 > 10.0.0.9:22 accept', 'tcp 10.0.0.3 > 10.0.0.9:22 drop']);
+});
+
+test('words that could change a verdict are not skipped', (t) =>
+  expectMistakes(t, [
+    ['-A INPUT -j LOG »--then DROP', /unknown option/],
+    ['-A INPUT -j LOG --log-uid »DROP', /expected an option/],
+    ['-A INPUT -j DROP -c 1 2 »tcp', /expected an option/],
+    ['-A INPUT -m »tcp -j DROP', /needs '-p'/],
+    ['-A INPUT -m »conntrack -j DROP', /needs an option/],
+    ['-A INPUT ! »-j DROP', /'!' cannot stand/],
+    ['-A INPUT -s 10.0.0.1 »-s 10.0.0.2 -j ACCEPT', /only once/],
+    ['-A INPUT -p tcp »--tcp 1 -j DROP', /short for several/],
+    ['-A INPUT -i »$WAN -j DROP', /shell variable/],
+    ['-A INPUT -i »"$WAN" -j DROP', /shell variable/],
+    ['-A INPUT -m limit --limit 1/s »$ACTION', /shell variable/],
+    ['-A INPUT -s 10.0.0.1,10.0.0.2 -j ACCEPT\n-I INPUT »2 -j DROP', /among the rules that line 1 makes/],
+    ['*filter\n»-t nat -A INPUT -j DROP\nCOMMIT', /may be for another/],
+    ['*filter\nCOMMIT\n»$IPT -P INPUT DROP', /shell script/],
+    ['*filter\nCOMMIT\n»table inet more {\n}', /expected '-A'/],
+  ]));
+
+const DUMP = '*filter\n:INPUT DROP [0:0]\nCOMMIT\n';
+
+test('a dump that says it is incomplete is refused, even as a prefilter', (t) =>
+  expectMistakes(
+    t,
+    [
+      [`${DUMP}»# Table \`nat' is incompatible, use 'nft' tool.`, /incomplete.*nft list ruleset/],
+      ["»# Table `filter' is incompatible, use 'nft' tool.\n", /incomplete/],
+      [`»# Table \`raw' contains incompatible base-chains, use 'nft' tool to list them.\n${DUMP}`, /incomplete/],
+      [`${DUMP}»iptables-save v1.8.9 (nf_tables): Parsing nftables rule failed`, /incomplete/],
+      [`${DUMP}»Can't find library for match \`geoip'`, /incomplete.*save it again/],
+      ['»-A INPUT -j CT [unsupported revision]', /incomplete/],
+      ['»iptables-save v1.8.9 (legacy): Cannot initialize: Permission denied (you must be root)', /as root/],
+    ],
+    { prefilter: true },
+  ));
+
+test('the warning about legacy tables gets a notice, and a comment that quotes an error gets none', (t) => {
+  const warning = '# Warning: ip6tables-legacy tables present, use ip6tables-legacy-save to see them\n';
+  t.regex(parseRules(DUMP + warning).notices[0], /:4: .*legacy tables.*ip6tables-legacy-save/);
+  t.regex(parseRules(warning).notices[0], /:1: .*legacy tables/);
+  t.is(parseRules('-A INPUT -m comment --comment "table `nat\' is incompatible" -j DROP').rules.length, 1);
+});

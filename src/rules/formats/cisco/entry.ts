@@ -3,35 +3,31 @@ import { ADDRESS_BITS, type IpFamily, parseAddress, parseIpv4 } from '../../addr
 import { Conjunction } from '../../firewall/conjunction.js';
 import { all, type Condition, packet, type Step, unknown } from '../../firewall/model.js';
 import { prefixLength } from '../../masks.js';
-import { flagPatterns } from '../../match.js';
-import type { Match, RangeSet } from '../../model.js';
-import { ACK, ICMP, ICMPV6, icmpPort, only, RST, SCTP, TCP, UDP } from '../../protocols.js';
-import { complementRanges, largestValue, normaliseRanges } from '../../ranges.js';
+import { flagPatterns, leastTransport } from '../../match.js';
+import type { Match } from '../../model.js';
+import { ACK, ICMP, ICMPV6, only, RST, SCTP, TCP, UDP } from '../../protocols.js';
+import { largestValue } from '../../ranges.js';
 import { HOST_NAME, hostName, maskedAddress } from '../addresses.js';
-import { IOS_ICMP } from '../icmp-names.js';
-import { names, PROTOCOL_NAMES, SERVICE_NAMES, TCP_FLAG_NAMES } from '../names.js';
+import { names, TCP_FLAG_NAMES } from '../names.js';
 import { quote } from '../source.js';
 import { fail, numberIn, type Word, type Words } from '../words.js';
+import type { GroupKind, Groups, Members } from './groups.js';
+import { OPERATORS, readIcmpMessage, readPorts, readProtocol } from './ports.js';
 
 export type ListKind = 'standard' | 'extended' | 'ipv6';
 
-const PROTOCOLS = new Map([...PROTOCOL_NAMES, ...names('ipinip=4 igrp=9 ahp=51 nos=94 pcp=108')]);
-const PORTS = new Map([
-  ...SERVICE_NAMES,
-  ...names(`
-    nameserver=42 hostname=101 pop2=109 msrpc=135 netbios-ss=139 irc=194 dnsix=195 mobile-ip=434 pim-auto-rp=496 cmd=514
-    lpd=515 rip=520 ripv6=521 drip=3949 non500-isakmp=4500 onep-plain=15001 onep-tls=15002`),
-]);
 /** What may follow the addresses and cannot be judged, with how many words it takes. */
 const UNJUDGED = names(
   'routing,mobility,undetermined-transport,auth,dest-option,hbh=0 dscp,precedence,tos,option,time-range,flow-label,routing-type,mobility-type,dest-option-type=1 ttl=2',
 );
 const IGMP = 2n;
+/** What `show access-lists` adds to an entry. */
+const ANNOTATION = /^\((\d+ match(es)?|(in)?active|time left \d+|(tag|hash) ?= ?\S+)\)$/;
 
-export function readEntry(words: Words, kind: ListKind): Step {
+export function readEntry(words: Words, kind: ListKind, groups: Groups): Step {
   const verdict = words.accept('permit', 'deny');
   if (!verdict) throw words.unexpected("'permit', 'deny' or 'remark'");
-  return new EntryReader(words, kind === 'ipv6' ? 'ipv6' : 'ipv4').read(
+  return new EntryReader(words, kind === 'ipv6' ? 'ipv6' : 'ipv4', groups).read(
     verdict.lower === 'permit',
     kind === 'standard',
   );
@@ -41,11 +37,14 @@ class EntryReader {
   private readonly network: Conjunction;
   private readonly transport: { -readonly [Field in 'sport' | 'dport' | 'tcpFlags']?: Match[Field] } = {};
   private protocol: bigint | undefined;
+  /** From a service group, which stands in place of the protocol. */
+  private services: readonly Match[] | undefined;
   private logs = false;
 
   constructor(
     private readonly words: Words,
     private readonly family: IpFamily,
+    private readonly groups: Groups,
   ) {
     this.network = new Conjunction([family]);
   }
@@ -60,14 +59,18 @@ class EntryReader {
       this.readPorts('dport');
       this.readMessage();
     }
-    while (words.peek() && !/^[(!]/.test(words.peek()?.text ?? '')) this.readOption();
+    while (words.peek() && words.peek()?.text[0] !== '!') this.readOption();
 
     const families = [this.family];
+    const services = this.services ?? (Object.keys(transport).length > 0 ? [{ families, ...transport }] : undefined);
     // IOS lets a later fragment through if the rest of a `permit` matches, and passes over a `deny` that names ports.
-    const ports = permits
-      ? packet({ families, ...transport }, { families, laterFragment: true })
-      : packet({ families, ...transport });
-    const condition = Object.keys(transport).length > 0 ? all(network.condition, ports) : network.condition;
+    const withPorts = permits && services ? services.filter((service) => leastTransport(service) > 0) : [];
+    const fragments = [...new Map(withPorts.map(({ protocol }) => [protocol?.[0][0], protocol])).values()].map(
+      (protocol): Match => ({ families, ...(protocol && { protocol }), laterFragment: true }),
+    );
+    const condition = services
+      ? all(network.condition, { kind: 'packet', matches: [...services, ...fragments] })
+      : network.condition;
     const { source, start, line } = words.line;
     return {
       source,
@@ -81,26 +84,26 @@ class EntryReader {
   }
 
   private readProtocol(): void {
-    const { words, family } = this;
-    if (words.accept(family === 'ipv4' ? 'ip' : 'ipv6') || this.readGroup(this.network)) return;
-    const word = words.take("a protocol, such as 'ip' or 'tcp'");
-    this.protocol =
-      word.lower === 'icmp' && family === 'ipv6'
-        ? ICMPV6
-        : BigInt(numberIn(word, word.lower, 'protocol', 0xff, PROTOCOLS));
-    // IOS shows protocol 0 as `ip`.
-    if (this.protocol !== 0n) this.network.narrow({ protocol: only(this.protocol) });
+    if (this.words.accept('object-group')) this.services = this.readGroup('service')?.services;
+    else this.protocol = readProtocol(this.words, this.family);
+    if (this.protocol) this.network.narrow({ protocol: only(this.protocol) });
   }
 
-  private readGroup(into: Conjunction): boolean {
-    const word = this.words.accept('object-group', 'addrgroup', 'portgroup');
-    if (word) into.add(unknown(`the group ${quote(this.words.take("the group's name").text)}`, word));
-    return word !== undefined;
+  /** Undefined if it is not known what the group holds. The entry then cannot be judged. */
+  private readGroup(kind: GroupKind): Members | undefined {
+    const members = this.groups.membersOf(kind, this.family, this.words.take("the group's name"));
+    if ('ranges' in members) return members;
+    this.network.add(members);
+    return undefined;
   }
 
   private readAddress(field: 'saddr' | 'daddr', standard: boolean): Condition {
     const { words, family } = this;
-    if (words.accept('any') || this.readGroup(this.network)) return packet({ families: [family] });
+    if (words.accept('any')) return packet({ families: [family] });
+    if (words.accept('object-group', 'addrgroup')) {
+      const members = this.readGroup('network');
+      return packet({ families: [family], ...(members && { [field]: members.ranges }) });
+    }
     const host = words.accept('host');
     const word = words.take("an address, 'host' or 'any'");
     const [text, length, extra] = word.lower.replace(/,$/, '').split('/');
@@ -122,45 +125,21 @@ class EntryReader {
 
   private readPorts(field: 'sport' | 'dport'): void {
     const { words } = this;
-    if (words.peek()?.lower === 'portgroup') this.readGroup(this.network);
-    const operator = words.accept('eq', 'neq', 'lt', 'gt', 'range');
+    const operator = words.accept('portgroup', ...OPERATORS);
     if (!operator) return;
     if (![TCP, UDP, SCTP].some((each) => each === this.protocol)) fail(operator, 'only tcp, udp and sctp have ports');
-    const port = (): bigint => {
-      const word = words.take('a port');
-      return BigInt(numberIn(word, word.lower, 'port', 0xffff, PORTS));
-    };
-    const ports = [port()];
-    const isPort = (text = ''): boolean => /^\d+$/.test(text) || PORTS.has(text);
-    while (operator.lower.endsWith('eq') && isPort(words.peek()?.lower)) ports.push(port());
-    const [first] = ports;
-    const last = operator.lower === 'range' ? port() : first;
-    if (last < first) fail(operator, 'this range runs backwards');
-    const listed = normaliseRanges(only(...ports));
-    const sets: Record<string, RangeSet> = {
-      eq: listed,
-      neq: complementRanges(listed, 16),
-      lt: complementRanges([[first, 0xffffn]], 16),
-      gt: complementRanges([[0n, first]], 16),
-      range: [[first, last]],
-    };
-    this.transport[field] = sets[operator.lower];
+    const ports = operator.lower === 'portgroup' ? this.readGroup('port')?.ranges : readPorts(words, operator);
+    if (ports) this.transport[field] = ports;
   }
 
   private readMessage(): void {
     const { words, family, protocol } = this;
     const next = words.peek();
-    const number = (): number | undefined => {
-      const word = /^\d+$/.test(words.peek()?.text ?? '') ? words.take('a number') : undefined;
-      return word && numberIn(word, word.text, 'type or code', 0xff);
-    };
     if (next && protocol === IGMP && /^(\d+|host-\w+|dvmrp|pim|trace|mtrace\S*|v[23]-\S+)$/.test(next.lower)) {
       this.network.add(unknown('an IGMP type', words.take('a type')));
     }
     if (!next || protocol !== (family === 'ipv4' ? ICMP : ICMPV6)) return;
-    const type = number();
-    const message = type === undefined ? IOS_ICMP[family].get(next.lower) : icmpPort(type, number());
-    if (message && type === undefined) words.take('a message');
+    const message = readIcmpMessage(words, family);
     if (message) this.transport.sport = message;
   }
 
@@ -169,6 +148,7 @@ class EntryReader {
     const word = words.take('an option');
     const unjudged = UNJUDGED.get(word.lower);
     if (word.lower === 'log' || word.lower === 'log-input') this.logs = true;
+    else if (word.text[0] === '(') this.readAnnotation(word);
     else if (word.lower === 'fragments') this.network.narrow({ laterFragment: true });
     else if (word.lower === 'sequence') words.take('a number');
     else if (word.lower === 'reflect' || word.lower === 'timeout') words.take(`the value of '${word.lower}'`);
@@ -183,6 +163,12 @@ class EntryReader {
     ) {
       this.readFlags(word);
     } else fail(word, `unexpected ${quote(word.text)} in an access list entry`);
+  }
+
+  private readAnnotation(first: Word): void {
+    let text = first.lower;
+    while (!text.endsWith(')')) text += ` ${this.words.take("')'").lower}`;
+    if (!ANNOTATION.test(text)) fail(first, `unexpected ${quote(text)} in an access list entry`);
   }
 
   /** Flags that are simply listed ask for any of them. */

@@ -1,6 +1,7 @@
 /** The output of `iptables-save` or of `iptables -S`, or a plain list of `iptables` commands. */
 import type { IpFamily } from '../../address.js';
 import type { Chain, Firewall, Hook, Step } from '../../firewall/model.js';
+import { isShell, looksLike, SHELL_SCRIPT } from '../foreign.js';
 import { MAX_RULES, overLimit } from '../limits.js';
 import { Namespace } from '../namespace.js';
 import { IPTABLES_LINE } from '../signs.js';
@@ -9,6 +10,7 @@ import { fail, numberIn, type Word, Words } from '../words.js';
 import { familyOfDumps } from './family.js';
 import { readRule } from './rule.js';
 import { TARGETS } from './targets.js';
+import { refuseShell } from './values.js';
 
 /** Each table's priority, and its built-in chains. */
 const TABLES: Readonly<Record<string, readonly [number, ...Hook['name'][]]>> = {
@@ -21,6 +23,7 @@ const TABLES: Readonly<Record<string, readonly [number, ...Hook['name'][]]>> = {
 const SOURCE_NAT_PRIORITY = 100;
 const COUNTERS = /^\[\d+:\d+\]$/;
 const COMMAND = /^(\S*\/)?ip(6?)tables(-nft|-legacy)?$/;
+const MAY_BE_RULE = /\s-[jg]\s|\b(accept|drop|reject)\b|^[*:]\w|^table\s.*\{|^"?\$[{\w]|tables\s+-[a-rt-z]/i;
 
 interface Table {
   readonly name: string;
@@ -34,12 +37,19 @@ export function parseIptables(source: Source, { given }: { readonly given?: stri
   return new FileReader(source, given === undefined ? undefined : given === 'iptables' ? 'ipv4' : 'ipv6').read();
 }
 
+/** Whether a line between tables can be skipped. People append notes, and the output of `ip address`. */
+function isProse({ text }: Line): boolean {
+  return !IPTABLES_LINE.test(text) && !MAY_BE_RULE.test(text);
+}
+
 class FileReader {
   private readonly tables = new Map<string, Table>();
   private readonly notices: string[] = [];
   private readonly familyAt: (line: number) => IpFamily;
   /** The table between `*NAME` and `COMMIT`. */
   private open: { readonly table: Table; readonly line: Line } | undefined;
+  /** The lines of which iptables makes several rules, and how many. */
+  private readonly copies = new Map<Step, number>();
   private committed = false;
   private rules = 0;
 
@@ -54,7 +64,8 @@ class FileReader {
     let skipping = false;
     for (const line of this.source.lines()) {
       if (line.text[0] === '#') continue;
-      const prose = this.committed && !this.open && !IPTABLES_LINE.test(line.text) && !/\s-[jg]\s/i.test(line.text);
+      const prose = this.committed && !this.open && isProse(line);
+      if (!prose && (isShell(line) || /\s\\$/.test(line.text))) throw looksLike(line, SHELL_SCRIPT);
       if (!prose) this.readLine(new Words(line, true));
       else if (!skipping)
         this.notices.push(noticeAt(line, 'the text from here on is no part of a table, and is skipped'));
@@ -105,8 +116,10 @@ class FileReader {
     words.accept('-w', '--wait');
     const marked = words.accept('-4', '-6');
     if (marked && !this.open) family = marked.text === '-4' ? 'ipv4' : 'ipv6';
-    const tableName = words.accept('-t', '--table') ? words.take('a table').lower : 'filter';
-    const table = this.open?.table ?? this.table(tableName, family, words.line);
+    const tableName = words.accept('-t', '--table') && words.take('a table');
+    if (this.open && (program || (tableName && !this.open.table.name.endsWith(`/${tableName.lower}`))))
+      fail(words.line, `the table on line ${this.open.line.line} has no COMMIT, and this line may be for another`);
+    const table = this.open?.table ?? this.table(tableName?.lower ?? 'filter', family, words.line);
     const chainName = (): Word => words.take("a chain's name");
 
     const insert = words.accept('-i', '--insert');
@@ -114,11 +127,7 @@ class FileReader {
       const chain = this.chain(table, chainName());
       const { steps } = chain;
       const place = insert && /^\d+$/.test(words.peek()?.text ?? '') ? words.take('a place') : undefined;
-      const at = place
-        ? Math.max(1, numberIn(place, place.text, 'place', steps.length + 1)) - 1
-        : insert
-          ? 0
-          : steps.length;
+      const at = place ? this.indexOf(place, steps) : insert ? 0 : steps.length;
       const step = marked && marked.text[1] !== table.family[3] ? undefined : this.readStep(words, table, chain);
       if (step) steps.splice(at, 0, step);
       while (words.peek()) words.take("the other family's rule");
@@ -130,7 +139,7 @@ class FileReader {
     else if (words.accept('-f', '--flush')) {
       for (const { steps } of words.peek() ? [this.chain(table, chainName())] : table.chains.values()) steps.length = 0;
     } else if (words.accept('-x', '--delete-chain', '-z', '--zero')) {
-      if (words.peek()) chainName();
+      if (words.peek()) refuseShell(chainName());
     } else throw words.unexpected("'-A', '-I', '-N', '-P', a chain such as ':INPUT DROP', or 'COMMIT'");
   }
 
@@ -139,7 +148,24 @@ class FileReader {
     // Inside a chain called `reject`, that word can only mean the target.
     const find = ({ text, lower }: Word): Chain | undefined =>
       chains.get(text) === own && TARGETS.has(lower) ? undefined : chains.get(text);
-    return readRule(words, family, find);
+    const { step, copies = 1 } = readRule(words, family, find) ?? {};
+    if (step && copies > 1) this.copies.set(step, copies);
+    return step;
+  }
+
+  /** Where the rule with this number stands among a chain's lines. */
+  private indexOf(place: Word, steps: readonly Step[]): number {
+    if (this.copies.size === 0) return Math.max(1, numberIn(place, place.text, 'place', steps.length + 1)) - 1;
+    let [index, number] = [0, 1];
+    const wanted = Math.max(1, numberIn(place, place.text, 'place', Number.MAX_SAFE_INTEGER));
+    while (number < wanted && index < steps.length) number += this.copies.get(steps[index++]) ?? 1;
+    if (number < wanted) fail(place, `place ${quote(place.text)} is above ${number}`);
+    if (number > wanted)
+      fail(
+        place,
+        `this place is among the rules that line ${steps[index - 1].line} makes; give each address there a line of its own`,
+      );
+    return index;
   }
 
   private table(name: string, family: IpFamily, spot: Line): Table {

@@ -11,47 +11,38 @@ import { MAX_CONDITIONS, overLimit } from '../limits.js';
 import { PROTOCOL_NAMES } from '../names.js';
 import { quote } from '../source.js';
 import { fail, numberIn, type Word, type Words } from '../words.js';
-import { TARGETS } from './targets.js';
-import { readAddresses, readAddressRange, readFlags, readIcmpType, readPorts, readStates } from './values.js';
+import { MODULES, Options, TAKES_TEXT, valuesOfUnjudged } from './options.js';
+import { TARGETS, type Target } from './targets.js';
+import {
+  readAddresses,
+  readAddressRange,
+  readFlags,
+  readIcmpType,
+  readInterface,
+  readPorts,
+  readStates,
+  refuseShell,
+} from './values.js';
 
-const ALIASES: ReadonlyMap<string, string> = new Map(
-  Object.entries({
-    '-s': '--source --src',
-    '-d': '--destination --dst',
-    '-p': '--protocol --proto',
-    '-i': '--in-interface',
-    '-o': '--out-interface',
-    '-f': '--fragment',
-    '-m': '--match',
-    '-j': '--jump',
-    '-g': '--goto',
-    '-c': '--set-counters',
-    '-4': '--ipv4',
-    '-6': '--ipv6',
-    '--sport': '--source-port',
-    '--dport': '--destination-port',
-    '--sports': '--source-ports',
-    '--dports': '--destination-ports',
-    '--ports': '--port',
-    '--state': '--ctstate',
-  }).flatMap(([name, aliases]) => aliases.split(' ').map((alias) => [alias, name] as const)),
-);
-/** Modules that match everything until an option says otherwise. */
-const READ_MODULES =
-  'tcp udp udplite sctp dccp icmp icmp6 icmpv6 ipv6-icmp multiport iprange state conntrack comment'.split(' ');
-/** Their options that the filter cannot judge. */
-const UNREAD_OPTIONS =
-  /^--(tcp-option|chunk-types|dccp-\w+|espspi|ah(spi|len|res)|mh-type|ct(proto|orig\w+|repl\w+|status|expire|dir))$/;
 const WITH_PORTS = [6n, 17n, 33n, 132n, 136n];
 const PROTOCOLS = new Map([...PROTOCOL_NAMES, ['all', 0], ['mh', 135], ['ipv6-mh', 135]]);
 const NOTHING: Action = { kind: 'none' };
+
+const ONLY_ONCE = ['-s', '-d', '-p', '-i', '-o'];
+const NEVER_NEGATED = ['-m', '-j', '-g', '-c', '-4', '-6', '--comment'];
+
+export interface ReadRule {
+  readonly step: Step;
+  /** How many rules iptables makes of it: one for each pair of its addresses. */
+  readonly copies: number;
+}
 
 /** Undefined for a rule that is marked for the other family. */
 export function readRule(
   words: Words,
   family: IpFamily,
   findChain: (name: Word) => Chain | undefined,
-): Step | undefined {
+): ReadRule | undefined {
   return new RuleReader(words, family, findChain).read();
 }
 
@@ -60,8 +51,14 @@ class RuleReader {
   private protocol: bigint | undefined;
   /** Options that mean something only for these protocols. */
   private readonly needs: [Word, readonly bigint[]][] = [];
-  /** Whether there is a module or a target that may have options of which we know nothing. */
-  private open = false;
+  private readonly options = new Options();
+  private readonly seen = new Set<string>();
+  /** Modules that are of no use without an option, and the options that would do. */
+  private readonly waiting: [Word, string[]][] = [];
+  private target: Target | undefined;
+  private copies = 1;
+  /** Set if an option that was skipped may have been short for `--protocol`. */
+  private protocolSkipped = false;
   private multiport = false;
   private action: Action | undefined;
   private logs = false;
@@ -78,23 +75,30 @@ class RuleReader {
     this.known = new Conjunction([family]);
   }
 
-  read(): Step | undefined {
+  read(): ReadRule | undefined {
     const { words } = this;
     for (let count = 0; words.peek(); count++) {
       if (count === 4 * MAX_CONDITIONS) fail(words.line, overLimit(count, 'options in a rule'));
       this.negated = !!words.accept('!');
       if (words.peek()?.text[0] !== '-') throw words.unexpected("an option, such as '-p' or '-j'");
+      words.splitAtEquals();
       const option = words.take('an option');
-      this.readOption(ALIASES.get(option.lower) ?? option.lower, option);
+      const name = this.options.nameOf(option.lower, option, this.protocol);
+      if (name === undefined) this.skipUnknown(option);
+      else this.readOption(name, option);
       if (this.foreign) return undefined;
     }
-    for (const [option, protocols] of this.needs) {
+    for (const [option, protocols] of this.protocolSkipped ? [] : this.needs) {
       if (!protocols.some((each) => each === this.protocol))
         fail(option, `${quote(option.text)} needs '-p' and a protocol that has it`);
     }
+    for (const [module, names] of this.waiting) {
+      if (!names.some((name) => this.seen.has(name)))
+        fail(module, `${quote(`-m ${module.text}`)} needs an option, such as ${names[0]}`);
+    }
     const { source, start, line } = words.line;
     const { comment, remembers, action = NOTHING } = this;
-    return {
+    const step = {
       source,
       start,
       line,
@@ -105,6 +109,7 @@ class RuleReader {
       action,
       ...(this.logs && { log: {} }),
     };
+    return { step, copies: this.copies };
   }
 
   /** Old versions of iptables put the `!` after the option. */
@@ -113,7 +118,7 @@ class RuleReader {
     const next = this.words.peek();
     if (next && !next.quoted && /^--?[a-z]/i.test(next.text))
       throw this.words.unexpected(`the value of ${quote(option.text)}`);
-    return this.words.take(`the value of ${quote(option.text)}`);
+    return refuseShell(this.words.take(`the value of ${quote(option.text)}`));
   }
 
   private add(condition: Condition): void {
@@ -126,30 +131,43 @@ class RuleReader {
 
   private readOption(name: string, option: Word): void {
     const { family, words } = this;
-    if (name === '-s' || name === '-d')
-      this.add(readAddresses(this.value(option), name === '-s' ? 'saddr' : 'daddr', family));
-    else if (name === '--src-range' || name === '--dst-range') {
+    if (ONLY_ONCE.includes(name) && this.seen.has(name))
+      fail(option, `a rule can have ${quote(option.text)} only once`);
+    this.seen.add(name);
+    const values = this.target?.options?.get(name);
+    if (this.negated && (values !== undefined || NEVER_NEGATED.includes(name)))
+      fail(option, `'!' cannot stand before ${quote(option.text)}`);
+    if (values !== undefined) this.readTargetOption(name, option, values);
+    else if (name === '-s' || name === '-d') {
+      const word = this.value(option);
+      this.copies *= word.text.split(',').length;
+      this.add(readAddresses(word, name === '-s' ? 'saddr' : 'daddr', family));
+    } else if (name === '--src-range' || name === '--dst-range') {
       this.narrow(
         name === '--src-range' ? 'saddr' : 'daddr',
         readAddressRange(this.value(option), family),
         family === 'ipv4' ? 32 : 128,
       );
-    } else if (name === '-i' || name === '-o') {
-      this.add({
-        kind: name === '-i' ? 'in' : 'out',
-        names: [this.value(option).text.replace(/\+$/, '*')],
-        spot: option,
-      });
-    } else if (name === '-p') this.readProtocol(this.value(option));
+    } else if (name === '-i' || name === '-o')
+      this.add(readInterface(this.value(option), name === '-i' ? 'in' : 'out', option));
+    else if (name === '-p') this.readProtocol(this.value(option));
     else if (name === '-f') this.known.narrow({ laterFragment: !this.negated });
     else if (name === '--state') this.add(readStates(this.value(option)));
     else if (name === '-m') this.readModule(this.value(option));
     else if (name === '-j' || name === '-g') this.readTarget(option, name === '-g');
     else if (name === '--comment') this.comment = printable(words.take('a comment').text);
-    else if (name === '--reject-with') this.value(option);
-    else if (name === '-c') this.skipValues();
+    else if (name === '-c') this.readCounters(option);
     else if (name === '-4' || name === '-6') this.foreign = name !== `-${family.at(-1)}`;
-    else if (!this.readTransport(name, option)) this.readUnknown(name, option);
+    else if (!this.readTransport(name, option)) {
+      this.known.add(unknown(quote(name), option));
+      for (let count = valuesOfUnjudged(name); count > 0; count--) this.value(option);
+    }
+  }
+
+  private readCounters(option: Word): void {
+    const first = this.value(option);
+    const text = first.text.includes(',') ? first.text : `${first.text},${this.value(option).text}`;
+    if (!/^\d+,\d+$/.test(text)) fail(first, `${quote(option.text)} takes a count of packets and one of bytes`);
   }
 
   private readTransport(name: string, option: Word): boolean {
@@ -191,9 +209,15 @@ class RuleReader {
 
   private readModule(word: Word): void {
     this.multiport ||= word.lower === 'multiport';
-    if (READ_MODULES.includes(word.lower)) return;
-    this.open = true;
-    this.known.add(unknown(quote(`-m ${word.lower}`), word));
+    const module = MODULES.get(word.lower);
+    if (module) {
+      this.options.load(module.options);
+      if (module.protocol) this.needs.push([word, [module.protocol]]);
+      if (module.needsOption) this.waiting.push([word, [...module.options.values()]]);
+    } else {
+      this.options.open = true;
+      this.known.add(unknown(quote(`-m ${word.lower}`), word));
+    }
   }
 
   private readTarget(option: Word, goto: boolean): void {
@@ -205,25 +229,32 @@ class RuleReader {
     // A chain may be called `reject`, which is not the target REJECT.
     if (chain && (!target || chain.name === word.text)) this.action = { kind: goto ? 'goto' : 'jump', chain };
     else {
-      this.action =
+      this.target =
         target ?? fail(word, `there is no chain or target ${quote(word.text)}; a chain is declared before its use`);
+      const { action, options } = this.target;
+      this.action = action;
       this.logs = /^(nf|u)?log$/.test(word.lower);
-      this.open ||= this.action.kind === 'none' || this.action.kind === 'escape';
+      if (options) this.options.load(new Map([...options.keys()].map((name) => [name, name])));
+      else this.options.open = true;
     }
   }
 
-  private readUnknown(name: string, option: Word): void {
-    this.remembers ||= name === '--set' || name === '--add-set';
-    if (name === '--notrack' && this.action?.kind === 'none') this.action = { kind: 'notrack' };
-    else if (UNREAD_OPTIONS.test(name)) this.known.add(unknown(quote(name), option));
-    else if (!this.open || !name.startsWith('--')) fail(option, `unknown option ${quote(option.text)}`);
-    this.skipValues();
+  private readTargetOption(name: string, option: Word, values: number): void {
+    this.remembers ||= name === '--add-set';
+    if (name === '--notrack') this.action = { kind: 'notrack' };
+    for (let count = 0; count < values; count++) this.words.take(`the value of ${quote(option.text)}`);
   }
 
-  private skipValues(): void {
+  /** Only in a rule that cannot be judged whatever the option says. */
+  private skipUnknown(option: Word): void {
     const { words } = this;
+    this.remembers ||= option.lower === '--set';
+    this.protocolSkipped ||= '--protocol'.startsWith(option.lower);
+    if (TAKES_TEXT.test(option.lower)) words.take(`the value of ${quote(option.text)}`);
     const isOption = (word: Word | undefined): boolean =>
       !word || (!word.quoted && /^-(-?[a-z]|[46]$)/i.test(word.text));
-    while (!isOption(words.peek()) && !(words.peek()?.text === '!' && isOption(words.peek(1)))) words.take('a value');
+    while (!isOption(words.peek()) && !(words.peek()?.text === '!' && isOption(words.peek(1)))) {
+      refuseShell(words.take('a value'));
+    }
   }
 }

@@ -5,6 +5,7 @@ import type { Range, RangeSet } from '../../model.js';
 import { ANY_PORT, icmpPort } from '../../protocols.js';
 import { largestValue, normaliseRanges } from '../../ranges.js';
 import { hostName, maskedAddress } from '../addresses.js';
+import { looksLike, SHELL_SCRIPT } from '../foreign.js';
 import { IPTABLES_ICMP } from '../icmp-names.js';
 import { names, SERVICE_NAMES } from '../names.js';
 import { quote } from '../source.js';
@@ -13,12 +14,25 @@ import { fail, numberIn, type Word } from '../words.js';
 /** `all` has no ECN bits. */
 const FLAG_NAMES = names('none=0 fin=1 syn=2 rst=4 psh=8 ack=16 urg=32 all=63');
 
+/** A variable may stand for any words at all, a target among them. */
+export function refuseShell(word: Word): Word {
+  // In a dump, quotes make text of anything. In a command, "$WAN" is still a variable.
+  const variable = word.quoted ? /^\$(\w+|\{\w+\}|\(.*\))$/ : /\$[\w{(]|`/;
+  if (variable.test(word.text))
+    fail(word, `${quote(word.text)} is a shell variable; run the script, and save its rules with iptables-save`);
+  if (!word.quoted && /^(&&?|\|\|?)$|;$/.test(word.text)) throw looksLike(word, SHELL_SCRIPT);
+  return word;
+}
+
+export function readInterface(word: Word, kind: 'in' | 'out', spot: Word): Condition {
+  if (word.text.endsWith('*')) return unknown(`the name ${quote(word.text)}, as the wildcard of iptables is '+'`, word);
+  return { kind, names: [word.text.replace(/\+$/, '*')], spot };
+}
+
 function address(word: Word, text: string, family: IpFamily): bigint {
   const parsed = parseAddress(text);
   if (parsed?.family === family) return parsed.value;
   if (parsed) fail(word, `${quote(text)} is of the other family; for IPv6 rules, give --format ip6tables`);
-  if (text.includes('$'))
-    fail(word, `${quote(text)} is a shell variable; run the script, and save its rules with iptables-save`);
   return fail(
     word,
     `${quote(text)} is not an address${/(^|\.)0\d/.test(text) ? '; a leading zero can mean octal' : ''}`,
