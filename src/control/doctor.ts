@@ -1,5 +1,4 @@
-/** Whether this host can run the filter. Nothing is attached or changed. */
-
+/** Whether this host can run the filter. Nothing is attached, and no rule or setting is changed. */
 import { readFileSync } from 'node:fs';
 import { release } from 'node:os';
 import { planRules } from '../classify/plan.js';
@@ -14,11 +13,13 @@ import { AttachedFilter } from '../kernel/state/attached.js';
 import { findInterface, listInterfaces, type NetworkInterface } from '../kernel/xdp.js';
 import { xdpFeatures } from '../kernel/xdp-features.js';
 import { parseRules } from '../rules/parse.js';
+import { checkBypass } from './monitor/bypass.js';
+import { describeBypass } from './monitor/messages.js';
 
 export interface Finding {
   readonly check: string;
   readonly interface?: string;
-  /** With a `problem`, attaching would fail. With a `warning`, it would work less well. */
+  /** With a `problem`, attaching would fail, or a filter does not work. With a `warning`, it would work less well. */
   readonly outcome: 'ok' | 'warning' | 'problem';
   readonly detail: string;
 }
@@ -50,7 +51,9 @@ export async function doctor(names: readonly string[] = []): Promise<Finding[]> 
     const link = describeLink(target);
     if (!(await examine('driver', () => checkDriver(target, link), target.name))) continue;
     await examine('vlan', () => checkVlan(target, link), target.name);
-    if (privileged) await examine('hook', () => checkHook(target), target.name);
+    if (!privileged || !(await examine('hook', () => checkHook(target), target.name))) continue;
+    // A filter that does not work is a problem whether or not its interface was named.
+    findings.push(...(await checkTraffic(target)));
   }
   return findings;
 }
@@ -118,4 +121,14 @@ function checkHook(target: NetworkInterface): Result {
     const controller = filter.lease ? `controller ${filter.lease.pid}` : 'no controller';
     return ['ok', `our filter, in ${filter.mode} mode, with ${controller}`];
   });
+}
+
+/** Nothing for an interface without a filter. */
+async function checkTraffic(target: NetworkInterface): Promise<Finding[]> {
+  const mode = Scope.during((scope) => AttachedFilter.find(scope, target)?.mode);
+  if (!mode) return [];
+  const [outcome, detail]: Result = (await checkBypass(target))
+    ? ['problem', describeBypass(target.name, mode)]
+    : ['ok', 'no sign of packets that bypass the filter'];
+  return [{ check: 'traffic', interface: target.name, outcome, detail }];
 }

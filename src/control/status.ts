@@ -2,8 +2,10 @@ import { Counters, counterCount } from '../classify/counters.js';
 import { bestPositions } from '../classify/live/order.js';
 import { Scope } from '../kernel/scope.js';
 import { AttachedFilter, ForeignProgram } from '../kernel/state/attached.js';
+import { readHealth } from '../kernel/state/health.js';
 import { StoredState } from '../kernel/state/stored.js';
 import { listInterfaces, type XdpMode } from '../kernel/xdp.js';
+import { checkBypass } from './monitor/bypass.js';
 import { type RuleCount, summarise, type Totals } from './totals.js';
 
 export interface RuleStatus extends RuleCount {
@@ -24,6 +26,10 @@ export interface InterfaceStatus extends Totals {
   readonly dryRun: boolean;
   /** The seconds that are left to confirm the rules, or null if nothing awaits that. */
   readonly confirmWithin: number | null;
+  /** If so, the interface receives packets and the filter sees none of them: it is attached, and does not filter. */
+  readonly bypassed: boolean;
+  /** If so, the rules in force are older than the rule file. */
+  readonly lastReloadFailed: boolean;
   /** How many orders have been published. */
   readonly reorders: number;
   /** Entries and index nodes visited, in all and for each packet. */
@@ -38,11 +44,15 @@ export interface Status {
 
 /** Reads the filters on the given interfaces, or with none given, on all that have one. */
 export async function status(interfaces: readonly string[] = []): Promise<Status> {
-  return Scope.during((scope) => {
-    const filters =
-      interfaces.length > 0 ? interfaces.map((name) => AttachedFilter.require(scope, name)) : allFilters(scope);
-    return { interfaces: filters.map(describe) };
-  });
+  const find = (scope: Scope): AttachedFilter[] =>
+    interfaces.length > 0 ? interfaces.map((name) => AttachedFilter.require(scope, name)) : allFilters(scope);
+  // This may take seconds, so it comes before the counts are read.
+  const targets = Scope.during((scope) => find(scope).map(({ target }) => target));
+  const answers = await Promise.all(targets.map(checkBypass));
+  const bypassed = new Set(targets.filter((_, at) => answers[at]).map(({ index }) => index));
+  return Scope.during((scope) => ({
+    interfaces: find(scope).map((filter) => describe(filter, bypassed.has(filter.target.index))),
+  }));
 }
 
 function allFilters(scope: Scope): AttachedFilter[] {
@@ -56,7 +66,7 @@ function allFilters(scope: Scope): AttachedFilter[] {
   });
 }
 
-function describe(filter: AttachedFilter): InterfaceStatus {
+function describe(filter: AttachedFilter, bypassed: boolean): InterfaceStatus {
   const { manifest, target, mode, lease, secondsLeft } = filter;
   const state = new StoredState(filter);
   const { classifier, file, dryRun, policy: verdict } = manifest.editions[state.inForce];
@@ -68,6 +78,8 @@ function describe(filter: AttachedFilter): InterfaceStatus {
   return {
     ...{ name: target.name, mode, classifier, file, controller: lease?.pid ?? null, dryRun },
     confirmWithin: state.inForce === 0 && secondsLeft !== undefined ? secondsLeft : null,
+    bypassed,
+    lastReloadFailed: Boolean(readHealth(filter)?.lastReloadFailed),
     ...{
       accepted,
       dropped,

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { describeBypass } from '../../control/monitor/messages.js';
 import type { InterfaceStatus } from '../../control/status.js';
 import { interfacesOption, jsonOption } from '../options.js';
 import { printJson } from '../output/notice.js';
@@ -27,6 +28,7 @@ function format(each: InterfaceStatus, all?: boolean): string {
   const rows = [
     ['interface', `${each.name}, in ${each.mode} mode`],
     ['rules', each.file],
+    ...(each.lastReloadFailed ? [['last reload', 'failed, so the earlier rules are in force']] : []),
     ['classifier', each.classifier],
     ['controller', each.controller === null ? 'none, so the order stays as it is' : `pid ${each.controller}`],
     ...(each.dryRun ? [['dry run', 'what counts as dropped is passed']] : []),
@@ -37,5 +39,6 @@ function format(each: InterfaceStatus, all?: boolean): string {
     ['per packet', `${formatNumber(each.checksPerPacket, 2)} checks`],
     ['reorders', formatNumber(each.reorders)],
   ];
-  return `${formatTable(rows, 'll')}\n\n${formatRules(each, all)}`;
+  const alarm = each.bypassed ? `WARNING: ${describeBypass(each.name, each.mode)}\n\n` : '';
+  return `${alarm}${formatTable(rows, 'll')}\n\n${formatRules(each, all)}`;
 }

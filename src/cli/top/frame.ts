@@ -83,9 +83,12 @@ function warnings(activity: Activity, width: number): Line[] {
   return [{ text: full.length <= width ? full : states.map(({ brief }) => brief).join(', '), style: 'warning' }];
 }
 
-function statesOf({ dryRun, confirmWithin, controller }: Activity): { brief: string; more: string }[] {
+function statesOf(activity: Activity): { brief: string; more: string }[] {
+  const { bypassed, lastReloadFailed, dryRun, confirmWithin, controller } = activity;
   const trial = { brief: `trial ${Math.ceil(confirmWithin ?? 0)} s`, more: 'rolled back without "mrf confirm"' };
   return [
+    ...(bypassed ? [{ brief: 'bypassed', more: 'packets arrive, and the filter sees none' }] : []),
+    ...(lastReloadFailed ? [{ brief: 'reload failed', more: 'the earlier rules are in force' }] : []),
     ...(dryRun ? [{ brief: 'dry run', more: 'nothing is dropped' }] : []),
     ...(confirmWithin === null ? [] : [trial]),
     ...(controller === null ? [{ brief: 'no controller', more: 'the order stays as it is' }] : []),

@@ -1,12 +1,13 @@
 /** Notices a filter that is attached and is not being run. Whoever looks leaves a checkpoint for the next to compare with. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MrfError, printable } from '../../errors.js';
+import { MrfError } from '../../errors.js';
 import { Scope } from '../../kernel/scope.js';
 import { AttachedFilter } from '../../kernel/state/attached.js';
 import { readHealth, writeHealth } from '../../kernel/state/health.js';
+import type { Balance } from '../../kernel/state/ledger.js';
 import { StoredState } from '../../kernel/state/stored.js';
 import { readStatistics } from '../../kernel/statistics.js';
-import type { NetworkInterface, XdpMode } from '../../kernel/xdp.js';
+import type { NetworkInterface } from '../../kernel/xdp.js';
 import { type Checkpoint, isBypassed, LAG, nextCheckpoint } from './checkpoint.js';
 
 /** Milliseconds between the looks of one check, and the most that they take together. */
@@ -19,14 +20,6 @@ export interface Observation {
   readonly checkpoint: Checkpoint;
   /** Whether there was an earlier checkpoint that is still of use, or one that a controller keeps fresh. */
   readonly informed: boolean;
-}
-
-export function describeBypass(name: string, mode: XdpMode): string {
-  const remedy =
-    mode === 'native'
-      ? `The driver may not be running it: run "mrf detach -i ${name}", and attach with --mode generic.`
-      : 'They may arrive by a path that skips XDP, such as a tc redirect: filter the interface that they come from.';
-  return printable(`${name} receives packets, but its filter sees none, so they are not filtered. ${remedy}`);
 }
 
 /** Looks again where one look cannot tell. An interface without a filter is not bypassed. */
@@ -49,7 +42,7 @@ export function lookAt(target: NetworkInterface, earlier?: Checkpoint): Observat
   try {
     return Scope.during((scope) => {
       const filter = AttachedFilter.require(scope, target);
-      return observe(filter, () => new StoredState(filter).counts().balance, earlier);
+      return observe(filter, () => new StoredState(filter).counts().balance, earlier).observation;
     });
   } catch (error) {
     if (error instanceof MrfError) return undefined;
@@ -60,19 +53,20 @@ export function lookAt(target: NetworkInterface, earlier?: Checkpoint): Observat
 /** `count` reads the filter's totals. `earlier` stands in for the checkpoint of a filter that cannot store one. */
 export function observe(
   filter: AttachedFilter,
-  count: () => { readonly accepted: number; readonly dropped: number },
+  count: () => Balance,
   earlier?: Checkpoint,
-): Observation {
+): { totals: Balance; observation: Observation } {
   const health = readHealth(filter);
   const stored = health?.time ? health : undefined;
   // The interface is read first, so that the packets which come in between cannot look as if the filter missed them.
   const received = readStatistics(filter.target)?.received ?? 0;
-  const { accepted, dropped } = count();
-  const now = { time: Number(process.hrtime.bigint()) / 1e9, judged: accepted + dropped, received };
+  const totals = count();
+  const now = { time: Number(process.hrtime.bigint()) / 1e9, judged: totals.accepted + totals.dropped, received };
   const last = stored ?? earlier;
   const checkpoint = nextCheckpoint(last, now);
   const { time, judged, allowance } = checkpoint;
   if (checkpoint !== last) writeHealth(filter, { time, judged, allowance, received: checkpoint.received });
-  const informed = stored !== undefined && (stored.judged === judged || filter.lease !== undefined);
-  return { bypassed: isBypassed(checkpoint, now), received, checkpoint, informed };
+  const informed =
+    stored !== undefined && ((stored.judged === judged && stored.allowance === 0) || filter.lease !== undefined);
+  return { totals, observation: { bypassed: isBypassed(checkpoint, now), received, checkpoint, informed } };
 }

@@ -36,6 +36,11 @@ export function expose(readings: ReadonlyMap<string, Reading | undefined>): Prom
   addForEach('mrf_info', 'How the interface is filtered.', ({ setting: { mode, classifier, file }, policy }) => [
     [{ mode, classifier, policy, file: printable(file) }, 1],
   ]);
+  addForEach('mrf_bypassed', 'Whether packets arrive and the filter sees none.', ({ setting }) => +setting.bypassed);
+  addForEach('mrf_last_reload_successful', 'Whether the last reload succeeded.', ({ setting }) =>
+    setting.lastReloadFailed ? 0 : 1,
+  );
+  addForEach('mrf_reload_failures_total', 'Reloads that failed.', ({ failedReloads }) => failedReloads);
   addForEach('mrf_dry_run', 'Whether packets that count as dropped are passed.', ({ setting }) => +setting.dryRun);
   addForEach('mrf_confirm_remaining_seconds', 'Time until the rules are rolled back, or 0.', ({ setting }) =>
     Math.max(0, setting.confirmWithin ?? 0),

@@ -2,15 +2,20 @@ import { Counters, counterCount } from '../../classify/counters.js';
 import { bestPositions } from '../../classify/live/order.js';
 import { Scope } from '../../kernel/scope.js';
 import { AttachedFilter } from '../../kernel/state/attached.js';
+import { readHealth } from '../../kernel/state/health.js';
 import { StoredState } from '../../kernel/state/stored.js';
+import { readStatistics } from '../../kernel/statistics.js';
+import { findInterface, type NetworkInterface } from '../../kernel/xdp.js';
 import type { Description } from '../../rules/encode.js';
 import type { Verdict } from '../../rules/model.js';
 import type { InterfaceStatus } from '../status.js';
+import { observe } from './bypass.js';
+import type { Checkpoint } from './checkpoint.js';
 
 /** How a filter is run. */
 export type Setting = Pick<
   InterfaceStatus,
-  'name' | 'mode' | 'classifier' | 'file' | 'controller' | 'dryRun' | 'confirmWithin'
+  'name' | 'mode' | 'classifier' | 'file' | 'controller' | 'dryRun' | 'confirmWithin' | 'bypassed' | 'lastReloadFailed'
 >;
 
 /** A filter at one moment. */
@@ -20,6 +25,7 @@ export interface Reading extends Pick<InterfaceStatus, 'accepted' | 'dropped' | 
   readonly time: number;
   /** In readings of one edition, each counter means the same, and none falls. */
   readonly edition: string;
+  readonly failedReloads: number;
   readonly policy: Verdict;
   readonly rules: readonly Description[];
   readonly counters: Counters;
@@ -33,13 +39,22 @@ export interface Reading extends Pick<InterfaceStatus, 'accepted' | 'dropped' | 
  */
 export class Reader {
   private known: Pick<Reading, 'edition' | 'rules'> | undefined;
+  private checkpoint: Checkpoint | undefined;
 
-  constructor(readonly name: string) {}
+  /** `target` is the interface as it was last seen. */
+  constructor(public target: NetworkInterface) {}
+
+  /** Follows the interface through a change of name. Once it is gone, a new one with its name takes its place. */
+  locate(): NetworkInterface {
+    const { name, index } = readStatistics(this.target) ?? findInterface(this.target.name);
+    this.target = { name, index };
+    return this.target;
+  }
 
   read({ withPositions = false } = {}): Reading {
     return Scope.during((scope) => {
-      const { name } = this;
-      const filter = AttachedFilter.require(scope, name);
+      const filter = AttachedFilter.require(scope, this.locate());
+      const { name } = filter.target;
       const { manifest, mode, lease, secondsLeft } = filter;
       const state = new StoredState(filter);
       const { inForce } = state;
@@ -49,12 +64,19 @@ export class Reader {
       const { rules } = this.known;
 
       const counters = new Counters(counterCount({ policy, rules }));
-      const { accepted, dropped, checks, reorders } = state.countInto(counters);
+      const { totals, observation } = observe(filter, () => state.countInto(counters), this.checkpoint);
+      const { bypassed, checkpoint } = observation;
+      this.checkpoint = checkpoint;
+      const { accepted, dropped, checks, reorders } = totals;
+      const { failedReloads = 0, lastReloadFailed } = readHealth(filter) ?? {};
       const time = performance.now() / 1000;
       const confirmWithin = inForce === 0 ? (secondsLeft ?? null) : null;
       return {
-        setting: { name, mode, classifier, file, controller: lease?.pid ?? null, dryRun, confirmWithin },
-        ...{ time, edition, accepted, dropped, checks, reorders, policy, rules, counters },
+        setting: {
+          ...{ name, mode, classifier, file, controller: lease?.pid ?? null, dryRun, confirmWithin },
+          ...{ bypassed, lastReloadFailed: Boolean(lastReloadFailed) },
+        },
+        ...{ time, edition, accepted, dropped, checks, reorders, failedReloads, policy, rules, counters },
         ...(withPositions && { positions: bestPositions(state.order(inForce), rules.length) }),
       };
     });

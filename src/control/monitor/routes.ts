@@ -2,7 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { MrfError } from '../../errors.js';
 import { Scope } from '../../kernel/scope.js';
 import { AttachedFilter } from '../../kernel/state/attached.js';
+import { findInterface } from '../../kernel/xdp.js';
+import { checkBypass } from './bypass.js';
 import { CONTENT_TYPE, expose } from './exposition.js';
+import { describeBypass } from './messages.js';
 import { Reader, type Reading } from './reader.js';
 import type { Answer, Routes } from './server.js';
 
@@ -11,15 +14,15 @@ const REST_FACTOR = 9;
 const LONGEST_REST = 2000;
 
 export function monitoringRoutes(interfaces: readonly string[]): Routes {
-  const names = [...new Set(interfaces)];
-  const readers = names.map((name) => new Reader(name));
+  // Series keep the name that was given, so that a renamed interface breaks no graph or alert.
+  const readers = new Map(interfaces.map((name) => [name, new Reader(findInterface(name))]));
   const scrape = async (): Promise<Answer> => {
-    const body = await expose(new Map(readers.map((reader) => [reader.name, readIfPresent(reader)])));
+    const body = await expose(new Map([...readers].map(([name, reader]) => [name, readIfPresent(reader)])));
     return { status: 200, body, type: CONTENT_TYPE };
   };
   return new Map([
     ['/metrics', paced(scrape)],
-    ['/healthz', async () => health(names)],
+    ['/healthz', paced(() => health([...readers.values()]))],
   ]);
 }
 
@@ -32,17 +35,20 @@ function readIfPresent(reader: Reader): Reading | undefined {
   }
 }
 
-function health(names: readonly string[]): Answer {
-  const reasons = names.flatMap((name) => {
-    try {
-      Scope.during((scope) => AttachedFilter.require(scope, name));
-      return [];
-    } catch (error) {
-      if (error instanceof MrfError) return `${error.message}\n`;
-      throw error;
-    }
-  });
+async function health(readers: readonly Reader[]): Promise<Answer> {
+  const reasons = (await Promise.all(readers.map(findFault))).flatMap((fault) => (fault ? `${fault}\n` : []));
   return reasons.length === 0 ? { status: 200, body: 'ok\n' } : { status: 503, body: reasons.join('') };
+}
+
+async function findFault(reader: Reader): Promise<string | undefined> {
+  try {
+    const target = reader.locate();
+    const mode = Scope.during((scope) => AttachedFilter.require(scope, target).mode);
+    return (await checkBypass(target)) ? describeBypass(target.name, mode) : undefined;
+  } catch (error) {
+    if (error instanceof MrfError) return error.message;
+    throw error;
+  }
 }
 
 /** Keeps eager clients from taking the controller's thread. Those that wait share a run, which starts after they asked. */

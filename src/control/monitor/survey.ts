@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { MrfError } from '../../errors.js';
 import { Scope } from '../../kernel/scope.js';
 import { AttachedFilter, ForeignProgram } from '../../kernel/state/attached.js';
-import { listInterfaces } from '../../kernel/xdp.js';
+import { findInterface, listInterfaces, type NetworkInterface } from '../../kernel/xdp.js';
 import { type Absence, type Activity, activityBetween } from './activity.js';
 import { Reader, type Reading } from './reader.js';
 
@@ -20,36 +20,38 @@ interface Followed {
 
 /** Follows the filters on the named interfaces, or with none named, all filters as they come and go. */
 export class Survey {
-  private readonly followed = new Map<string, Followed>();
+  private readonly followed = new Set<Followed>();
 
   /** What is wrong from the start is an error. What goes wrong later is reported as an absence. */
   constructor(private readonly names: readonly string[]) {
-    for (const name of names.length > 0 ? names : filteredInterfaces()) {
-      const reader = new Reader(name);
-      this.followed.set(name, { reader, latest: reader.read() });
+    for (const target of names.length > 0 ? [...new Set(names)].map(findInterface) : filteredInterfaces()) {
+      const reader = new Reader(target);
+      this.followed.add({ reader, latest: reader.read() });
     }
   }
 
   /** The activity since the last call. */
   async next(mostRules: number): Promise<(Activity | Absence)[]> {
     if (this.names.length === 0) this.discover();
-    const all = [...this.followed.values()];
+    const all = [...this.followed];
     all.forEach(advance);
     // Rates need two readings of the same rules, so after a change they come from a short interval of their own.
     const changed = all.filter(({ earlier, latest, problem }) => !problem && earlier?.edition !== latest?.edition);
     if (changed.length > 0) await sleep(GLANCE);
     changed.forEach(advance);
-    return all.map(({ reader: { name }, earlier, latest, problem }) =>
-      latest && !problem ? activityBetween(earlier, latest, mostRules) : { name, problem: problem ?? '' },
+    return all.map(({ reader: { target }, earlier, latest, problem }) =>
+      latest && !problem ? activityBetween(earlier, latest, mostRules) : { name: target.name, problem: problem ?? '' },
     );
   }
 
   private discover(): void {
-    for (const [name, { latest, problem }] of this.followed) {
-      if (problem && (!latest || performance.now() / 1000 - latest.time > REMEMBERED)) this.followed.delete(name);
+    for (const each of this.followed) {
+      const { latest, problem } = each;
+      if (problem && (!latest || performance.now() / 1000 - latest.time > REMEMBERED)) this.followed.delete(each);
     }
-    for (const name of filteredInterfaces()) {
-      if (!this.followed.has(name)) this.followed.set(name, { reader: new Reader(name) });
+    const known = new Set([...this.followed].map(({ reader }) => presentIndex(reader)));
+    for (const target of filteredInterfaces()) {
+      if (!known.has(target.index)) this.followed.add({ reader: new Reader(target) });
     }
   }
 }
@@ -66,10 +68,19 @@ function advance(followed: Followed): void {
   }
 }
 
-function filteredInterfaces(): string[] {
+function presentIndex(reader: Reader): number | undefined {
+  try {
+    return reader.locate().index;
+  } catch (error) {
+    if (error instanceof MrfError) return undefined;
+    throw error;
+  }
+}
+
+function filteredInterfaces(): NetworkInterface[] {
   return listInterfaces().flatMap((target) => {
     try {
-      return Scope.during((scope) => (AttachedFilter.find(scope, target) ? [target.name] : []));
+      return Scope.during((scope) => (AttachedFilter.find(scope, target) ? [target] : []));
     } catch (error) {
       if (error instanceof ForeignProgram) return [];
       throw error;

@@ -2,7 +2,8 @@ import { MrfError, printable } from '../../errors.js';
 import type { Scope } from '../../kernel/scope.js';
 import { readStatistics } from '../../kernel/statistics.js';
 import type { NetworkInterface, XdpMode } from '../../kernel/xdp.js';
-import { describeBypass, lookAt, type Observation } from './bypass.js';
+import { lookAt, type Observation } from './bypass.js';
+import { describeBypass } from './messages.js';
 import { recordReload } from './reloads.js';
 
 /** Milliseconds between looks. A look reads every counter, so with many rules it rests this many times as long instead. */

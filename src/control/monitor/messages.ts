@@ -1,0 +1,11 @@
+/** Apart from the checks, so that a command can print it without loading the kernel's side. */
+import { printable } from '../../errors.js';
+import type { XdpMode } from '../../kernel/xdp.js';
+
+export function describeBypass(name: string, mode: XdpMode): string {
+  const remedy =
+    mode === 'native'
+      ? `The driver may not be running it: run "mrf detach -i ${name}", and attach with --mode generic.`
+      : 'They may arrive by a path that skips XDP, such as a tc redirect: filter the interface that they come from.';
+  return printable(`${name} receives packets, but its filter sees none, so they are not filtered. ${remedy}`);
+}
