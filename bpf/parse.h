@@ -130,7 +130,8 @@ __noinline int parse_frame(struct xdp_md *ctx, struct key *key, __u32 frame_leng
     for (int seen = 0; tag.type == bpf_htons(ETH_P_8021Q) || tag.type == bpf_htons(ETH_P_8021AD); seen++) {
         if (seen == MAX_VLAN_TAGS || bpf_xdp_load_bytes(ctx, offset, &tag, sizeof(tag)))
             return FAMILIES | MALFORMED;
-        if (seen == 0)
+        /* Linux looks past a tag with id 0, which only gives a priority. */
+        if (seen == 0 || key->l4 == 1ULL << L4_VLAN)
             key->l4 = (__u64)((bpf_ntohs(tag.control) & 0xfff) + 1) << L4_VLAN;
         offset += sizeof(tag);
     }

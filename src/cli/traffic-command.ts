@@ -13,6 +13,8 @@ import { formatBytes, formatNumber, formatTable } from './output/table.js';
 import { formatRules, verdictRows } from './output/totals.js';
 import { RULES_HELP, type RuleFlags, readRules, takesRules } from './rule-options.js';
 
+const MOST_KINDS = 6;
+
 export interface TrafficFlags extends RuleFlags {
   readonly classifier: string | readonly string[];
   readonly alpha?: number;
@@ -67,7 +69,7 @@ export async function runAndShow(
   report.notices.forEach(notice);
   if (json) printJson(Array.isArray(result) ? { classifiers: result } : result);
   else if (!piped) {
-    const summary = Array.isArray(result) ? formatComparison(result) : formatSummary(result, flags);
+    const summary = Array.isArray(result) ? formatRivals(result) : formatSummary(result, flags);
     console.log(`${summary}\n\n${formatRules(report, flags.all)}`);
   }
   if (report.expectations) showExpectations(report.expectations, traffic, json || piped ? console.error : console.log);
@@ -87,12 +89,25 @@ function showExpectations(
   if (failed > 0) process.exitCode = FOUND_SOMETHING;
 }
 
+function formatRivals(reports: readonly Report[]): string {
+  const rows = unjudgedRows(reports[0]);
+  return formatComparison(reports) + (rows.length > 0 ? `\n\n${formatTable(rows, 'll')}` : '');
+}
+
+function unjudgedRows({ unjudged: { packets, kinds } }: Report): string[][] {
+  if (packets === 0) return [];
+  const listed = kinds.slice(0, MOST_KINDS).map((each) => `${each.kind} (${formatNumber(each.packets)})`);
+  const more = kinds.length > MOST_KINDS ? ' and other kinds' : '';
+  return [['not judged', `${formatNumber(packets)} of the accepted: ${listed.join(', ')}${more}`]];
+}
+
 function formatSummary(report: Report, flags: TrafficFlags): string {
   const rows = [
     ['engine', report.engine],
     ['classifier', String(flags.classifier) === 'auto' ? `${report.classifier} (picked by auto)` : report.classifier],
     ['packets', formatNumber(report.packets)],
     ...verdictRows(report),
+    ...unjudgedRows(report),
     ...(report.skipped > 0 ? [['skipped', `${formatNumber(report.skipped)}, cut short by the snap length`]] : []),
     [
       'per packet',

@@ -13,6 +13,7 @@ import { PcapWriter } from '../traffic/pcap-writer.js';
 import { type ReadOptions, readTraffic, type TrafficSource } from '../traffic/read.js';
 import { type Expectations, ExpectationTally } from './expectations.js';
 import { summarise, type Totals } from './totals.js';
+import { hiddenIpNotices, type Unjudged, UnjudgedTally } from './unjudged.js';
 
 export interface RunOptions extends ReadOptions {
   readonly classifier?: SimulatedName;
@@ -37,6 +38,8 @@ export interface Report extends Totals {
   readonly packets: number;
   /** Packets whose snap length cut off the headers needed. */
   readonly skipped: number;
+  /** The accepted frames that no rule and no policy judged, such as ARP or PPPoE under `inet` rules. */
+  readonly unjudged: Unjudged;
   /** Mean entries and nodes visited, over the packets that were not skipped. A list's head is 1. */
   readonly checksPerPacket: number;
   /** Mean transpositions, over the same packets. */
@@ -78,18 +81,21 @@ export async function runTraffic(
   const watched = onVerdict ?? writeAccepted ?? writeDropped;
   const expectations = new ExpectationTally(ruleSet);
   const key = createKey();
-  const unjudged = fallbackCounters(ruleSet).map((counter) => counter === unjudgedCounter(ruleSet));
+  const leftAlone = unjudgedCounter(ruleSet);
+  const isLeftAlone = fallbackCounters(ruleSet).map((counter) => counter === leftAlone);
+  const tally = new UnjudgedTally();
   let packets = 0;
   let skipped = 0;
   const consume = (frame: Frame): void => {
     packets++;
     const outcome = dissect(frame, key);
-    if (outcome === SNAPPED && !unjudged[key[FAMILY]]) {
+    if (outcome === SNAPPED && !isLeftAlone[key[FAMILY]]) {
       skipped++;
       onVerdict?.(0, 'skip');
       return;
     }
     const counter = engine.judge(frame, key, outcome === PARSED);
+    if (counter === leftAlone) tally.add(frame);
     if (!watched && !frame.expectation) return;
     const rule = counter > ruleSet.rules.length ? 0 : counter;
     const verdict = verdictOf(ruleSet, counter);
@@ -102,7 +108,8 @@ export async function runTraffic(
   const { counters, ...work } = engine.finish();
   const { accepted, dropped, malformed, policy, rules } = summarise(ruleSet, counters);
   const cost = describeWork(engine.classifier, work, packets - skipped, options);
-  const counts = { packets, accepted, dropped, skipped, malformed };
+  const unjudged = tally.result;
+  const counts = { packets, accepted, dropped, skipped, malformed, unjudged };
   return {
     engine: engine.name,
     classifier: engine.classifier,
@@ -112,6 +119,7 @@ export async function runTraffic(
     rules,
     ...(expectations.checked > 0 && { expectations: expectations.result }),
     ...read,
+    notices: [...read.notices, ...hiddenIpNotices(unjudged)],
   };
 }
 

@@ -30,7 +30,7 @@ export interface Match {
   readonly dport?: RangeSet;
   /** Holds when any pattern does, and never for a later fragment. `protocol` is then TCP. */
   readonly tcpFlags?: readonly FlagPattern[];
-  /** The id in the outermost VLAN tag, or `UNTAGGED`. */
+  /** The first VLAN id that is not 0; 0 if all tags have that id; or `UNTAGGED`. */
   readonly vlan?: RangeSet;
   /** Whether the fragment offset must be above zero, or must be zero. */
   readonly laterFragment?: boolean;

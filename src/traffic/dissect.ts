@@ -1,5 +1,5 @@
 /** Frame to key. bpf/parse.h does the same in the kernel, and a property test holds the two together. */
-import { ETHERNET_HEADER, ETHERTYPE_IPV4, ETHERTYPE_IPV6, type Frame } from './frame.js';
+import { ETHERNET_HEADER, ETHERTYPE_IPV4, ETHERTYPE_IPV6, type Frame, MAX_VLAN_TAGS } from './frame.js';
 import * as field from './key.js';
 import { isIpv6ExtensionHeader } from './synthesize.js';
 
@@ -10,7 +10,6 @@ export const SNAPPED = 2;
 /** The key's family, when the frame is malformed before it names one. */
 export const UNKNOWN_FAMILY = 3;
 
-const MAX_VLAN_TAGS = 4;
 const MAX_EXTENSION_HEADERS = 8;
 const TCP = 6;
 const FRAGMENT = 44;
@@ -34,17 +33,29 @@ export function dissect(frame: Frame, key: field.Key): number {
   let problem = reach(frame, offset, length);
   if (problem) return problem;
   let type = read16(data, start + offset - 2);
-  for (let seen = 0; type === 0x8100 || type === 0x88a8; seen++) {
+  for (let seen = 0; isTag(type); seen++) {
     offset += 4;
     problem = seen === MAX_VLAN_TAGS ? MALFORMED : reach(frame, offset, length);
     if (problem) return problem;
-    if (seen === 0) key[field.VLAN] = (read16(data, start + offset - 4) & 0xfff) + 1;
+    // Linux looks past a tag with id 0, which only gives a priority.
+    if (key[field.VLAN] <= 1) key[field.VLAN] = (read16(data, start + offset - 4) & 0xfff) + 1;
     type = read16(data, start + offset - 2);
   }
   if (type === ETHERTYPE_IPV4) return dissectIpv4(frame, offset, key);
   if (type === ETHERTYPE_IPV6) return dissectIpv6(frame, offset, key);
   key[field.FAMILY] = field.OTHER;
   return PARSED;
+}
+
+/** The type behind any VLAN tags, for a frame whose family `dissect` has found. */
+export function ethertypeOf({ data, start }: Frame): number {
+  let at = start + ETHERNET_HEADER - 2;
+  while (isTag(read16(data, at))) at += 4;
+  return read16(data, at);
+}
+
+function isTag(type: number): boolean {
+  return type === 0x8100 || type === 0x88a8;
 }
 
 /** Whether the bytes before `offset` can be read, in a packet that ends at `end`. */

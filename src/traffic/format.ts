@@ -53,7 +53,7 @@ export class AnyFormatParser implements Parser {
     const head = data.subarray(start, Math.min(end, start + MAGIC_LENGTH));
     const hex = head.toString('hex');
     if (hex !== '' && PCAP_MAGICS.some((magic) => magic.startsWith(hex))) return new PcapParser(this.#file, this.#sink);
-    if (hex === PCAPNG_MAGIC) return new PcapngParser(this.#file, this.#sink);
+    if (hex === PCAPNG_MAGIC) return new PcapngParser(this.#file, this.#sink, this.#notices);
     for (const [magic, name, remedy] of FOREIGN_FORMATS) {
       if (hex.startsWith(magic)) throw new InputError(`${printable(this.#file)}: ${name} is not supported; ${remedy}`);
     }

@@ -19,3 +19,9 @@ export type FrameConsumer = (frame: Frame) => void;
 export const ETHERNET_HEADER = 14;
 export const ETHERTYPE_IPV4 = 0x0800;
 export const ETHERTYPE_IPV6 = 0x86dd;
+export const ETHERTYPE_ARP = 0x0806;
+export const ETHERTYPE_VLAN = 0x8100;
+/** IEEE 802's local experimental ethertype, for a payload that has none of its own. */
+export const ETHERTYPE_OTHER = 0x88b5;
+export const MIN_ETHERTYPE = 0x0600;
+export const MAX_VLAN_TAGS = 4;

@@ -12,7 +12,7 @@ export const SPORT = 3;
 export const PROTOCOL = 4;
 /** How much of the transport header is there: one of the four values below. */
 export const TRANSPORT = 5;
-/** The outermost tag's id plus one, or 0 for an untagged frame. */
+/** 0 for an untagged frame. Otherwise one more than the first id that is not 0, or 1 if all ids are 0. */
 export const VLAN = 6;
 export const IPV4_FIELDS = 7;
 export const SADDR_WORDS: readonly number[] = [SADDR, 7, 8, 9];

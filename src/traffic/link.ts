@@ -1,6 +1,16 @@
 import { InputError, printable } from '../errors.js';
-import { ETHERNET_HEADER, ETHERTYPE_IPV4, ETHERTYPE_IPV6, type Frame, type FrameConsumer } from './frame.js';
+import {
+  ETHERNET_HEADER,
+  ETHERTYPE_IPV4,
+  ETHERTYPE_IPV6,
+  ETHERTYPE_OTHER,
+  type Frame,
+  type FrameConsumer,
+  MIN_ETHERTYPE,
+} from './frame.js';
+import { NflogRecord } from './nflog.js';
 import { writeEthernet } from './synthesize.js';
+import { Damage } from './window.js';
 
 /** A link layer that can be presented as Ethernet. */
 export interface Link {
@@ -9,11 +19,9 @@ export interface Link {
   readonly ethertype?: (data: Buffer, at: number, captured: number) => number;
 }
 
-/** IEEE 802's local experimental ethertype, for a payload that has none of its own. */
-const ETHERTYPE_OTHER = 0x88b5;
-const MIN_ETHERTYPE = 0x0600;
-
 export const ETHERNET: Link = { headerLength: ETHERNET_HEADER };
+/** Its header has no fixed length, so it goes through `deliverNflog`. */
+export const NFLOG: Link = { headerLength: 0 };
 const LOOPBACK: Link = { headerLength: 4, ethertype: loopbackEthertype };
 const RAW_IP: Link = { headerLength: 0, ethertype: rawEthertype };
 const SLL: Link = { headerLength: 16, ethertype: (data, at) => cookedEthertype(data, at + 2, at + 14) };
@@ -30,6 +38,7 @@ export const LINKS: ReadonlyMap<number, Link> = new Map([
   [113, SLL],
   [228, RAW_IP],
   [229, RAW_IP],
+  [239, NFLOG],
   [276, SLL2],
 ]);
 
@@ -46,7 +55,6 @@ const UNSUPPORTED_NAMES: ReadonlyMap<number, string> = new Map([
   [201, 'Bluetooth HCI'],
   [220, 'Linux USB'],
   [227, 'SocketCAN'],
-  [239, 'NFLOG'],
   [253, 'netlink'],
   [258, 'PKTAP'],
 ]);
@@ -55,7 +63,7 @@ export function unsupportedLink(file: string, linkType: number): InputError {
   const name = UNSUPPORTED_NAMES.get(linkType);
   return new InputError(
     `${printable(file)}: link type ${linkType}${name ? ` (${name})` : ''} is not supported; ` +
-      'use a capture of Ethernet, Linux cooked (SLL, SLL2), raw IP or BSD loopback',
+      'use a capture of Ethernet, Linux cooked (SLL, SLL2), raw IP, NFLOG or BSD loopback',
   );
 }
 
@@ -73,6 +81,7 @@ export class FrameSink {
     expectation: undefined,
   };
   readonly #consume: FrameConsumer;
+  readonly #nflog = new NflogRecord();
 
   constructor(consume: FrameConsumer) {
     this.#consume = consume;
@@ -96,6 +105,21 @@ export class FrameSink {
     }
     this.packets++;
     this.#consume(frame);
+  }
+
+  /** `offset` is the record's place in the stream, for the message if it is corrupt. */
+  deliverNflog(
+    data: Buffer,
+    start: number,
+    captured: number,
+    length: number,
+    littleEndian: boolean,
+    offset: number,
+  ): void {
+    const record = this.#nflog;
+    const fault = record.unwrap(data, start, captured, length, littleEndian);
+    if (fault) throw new Damage(offset, fault);
+    this.deliver(ETHERNET, data, record.start, record.captured, record.length);
   }
 }
 

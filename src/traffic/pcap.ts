@@ -1,10 +1,12 @@
 import { InputError, printable } from '../errors.js';
-import { type FrameSink, LINKS, type Link, unsupportedLink } from './link.js';
+import { type FrameSink, LINKS, type Link, NFLOG, unsupportedLink } from './link.js';
 import { Damage, MAX_PACKET, type Parser, type Window } from './window.js';
 
 export const NANOSECOND_MAGIC = 0xa1b23c4d;
 const FILE_HEADER = 24;
 const RECORD_HEADER = 16;
+/** With the ten reserved bits, since a type that sets any of them is not the one in the low 16. */
+const LINK_TYPE_MASK = 0x03ffffff;
 const FCS_PRESENT = 0x04000000;
 
 /** The pcap format of draft-ietf-opsawg-pcap. */
@@ -42,7 +44,18 @@ export class PcapParser implements Parser {
       const length = Math.max(0, original - this.#fcsLength);
       this.#sink.frame.seconds = view.getUint32(at, this.#littleEndian);
       this.#sink.frame.nanoseconds = view.getUint32(at + 4, this.#littleEndian) * this.#nanosecondsPerTick;
-      this.#sink.deliver(this.#link, data, at + RECORD_HEADER, Math.min(stored, length), length);
+      const packet = at + RECORD_HEADER;
+      const captured = Math.min(stored, length);
+      if (this.#link !== NFLOG) this.#sink.deliver(this.#link, data, packet, captured, length);
+      else
+        this.#sink.deliverNflog(
+          data,
+          packet,
+          captured,
+          length,
+          this.#littleEndian,
+          window.offset - RECORD_HEADER - stored,
+        );
     }
   }
 
@@ -59,7 +72,7 @@ export class PcapParser implements Parser {
     if (major !== 2) throw new InputError(`${printable(this.#file)}: pcap version ${major} is not supported, only 2`);
 
     const linkField = view.getUint32(start + 20, this.#littleEndian);
-    const linkType = linkField & 0xffff;
+    const linkType = linkField & LINK_TYPE_MASK;
     const link = LINKS.get(linkType);
     if (!link) throw unsupportedLink(this.#file, linkType);
     // A NIC strips the frame check sequence before XDP. The top four bits give its length in 16-bit words.

@@ -1,5 +1,5 @@
 import { InputError, printable } from '../errors.js';
-import { type FrameSink, LINKS, type Link, unsupportedLink } from './link.js';
+import { type FrameSink, LINKS, type Link, NFLOG, unsupportedLink } from './link.js';
 import { oversizedPacket } from './pcap.js';
 import { type Clock, readClock, setTime } from './pcapng-clock.js';
 import { Damage, MAX_PACKET, MAX_RECORD, type Parser, type Window } from './window.js';
@@ -9,6 +9,8 @@ const INTERFACE_DESCRIPTION = 1;
 const OBSOLETE_PACKET = 2;
 const SIMPLE_PACKET = 3;
 const ENHANCED_PACKET = 6;
+/** Names, statistics, the systemd journal, secrets, and the two kinds of custom block. None holds a packet. */
+const WITHOUT_PACKETS = new Set([4, 5, 9, 10, 0x00000bad, 0x40000bad]);
 const BYTE_ORDER_MAGIC = 0x1a2b3c4d;
 
 /** Every block starts with its type and length, and ends with its length again. */
@@ -46,11 +48,14 @@ function fixedLength(type: number): number {
 export class PcapngParser implements Parser {
   readonly #file: string;
   readonly #sink: FrameSink;
+  readonly #notices: string[];
+  #hasMetUnknown = false;
   #littleEndian = true;
   #interfaces: CaptureInterface[] = [];
   #skipped: { readonly offset: number; readonly length: number } | undefined;
 
-  constructor(file: string, sink: FrameSink) {
+  constructor(file: string, sink: FrameSink, notices: string[]) {
+    this.#notices = notices;
     this.#file = file;
     this.#sink = sink;
   }
@@ -69,7 +74,8 @@ export class PcapngParser implements Parser {
         continue;
       }
       if (type === SECTION_HEADER) this.#startSection(window);
-      if (type === INTERFACE_DESCRIPTION) this.#addInterface(window, whole ? length : 0);
+      else if (type === INTERFACE_DESCRIPTION) this.#addInterface(window, whole ? length : 0);
+      else if (!WITHOUT_PACKETS.has(type)) this.#noteUnknown(type, window.offset);
       this.#skipped = { offset: window.offset, length };
     }
   }
@@ -77,6 +83,15 @@ export class PcapngParser implements Parser {
   finish(window: Window): void {
     if (!this.#skipped && window.available === 0) return;
     throw new Damage(this.#skipped?.offset ?? window.offset, 'the capture is cut off in the middle of a block');
+  }
+
+  #noteUnknown(type: number, offset: number): void {
+    if (this.#hasMetUnknown) return;
+    this.#hasMetUnknown = true;
+    this.#notices.push(
+      `${printable(this.#file)}: the block at byte offset ${offset} has the unknown type 0x${type.toString(16)}. ` +
+        'Such blocks are skipped, with any packets in them',
+    );
   }
 
   #readByteOrder({ view, start, offset }: Window): void {
@@ -152,7 +167,8 @@ export class PcapngParser implements Parser {
       setTime(this.#sink.frame, source.clock, high, low);
     }
     window.start += blockLength;
-    this.#sink.deliver(source.link, data, packet, captured, length);
+    if (source.link !== NFLOG) this.#sink.deliver(source.link, data, packet, captured, length);
+    else this.#sink.deliverNflog(data, packet, captured, length, this.#littleEndian, window.offset - blockLength);
   }
 
   /** Returns whether the window now starts at a block. */

@@ -5,9 +5,13 @@ const MIN_COLUMNS = 5;
 const MAX_COLUMNS = 7;
 const COLUMN_NAMES = ['source address', 'destination address', 'source port', 'destination port', 'protocol'];
 
+export const ONLY_NUMBERS =
+  'only numbers may follow the protocol; for a verdict, flags or a VLAN, write the packet in words';
+
 const TAB = 0x09;
 const SPACE = 0x20;
 const HASH = 0x23;
+const MINUS = 0x2d;
 const DOT = 0x2e;
 const ZERO = 0x30;
 const LOWER_X = 0x78;
@@ -33,7 +37,7 @@ export class TraceLine {
   readonly #starts = new Int32Array(MAX_COLUMNS + 1);
   readonly #ends = new Int32Array(MAX_COLUMNS + 1);
   /** An array holds the scanned values, because V8 may box a returned 32-bit number on the heap. */
-  readonly #values = new Float64Array(MIN_COLUMNS);
+  readonly #values = new Float64Array(MAX_COLUMNS);
 
   /** Fills `key` and `columns` from a line without its terminator. */
   parse(data: Buffer, start: number, end: number): Mistake | undefined {
@@ -51,8 +55,20 @@ export class TraceLine {
       this.#readAddress(data, 1, DADDR_WORDS) ??
       this.#readField(data, 2, SPORT, 0xffff) ??
       this.#readField(data, 3, DPORT, 0xffff) ??
-      this.#readField(data, 4, PROTOCOL, 0xff)
+      this.#readField(data, 4, PROTOCOL, 0xff) ??
+      this.#checkUnused(data)
     );
+  }
+
+  /** Generators put a rule's number or flags here. A word, such as a verdict, was meant to have an effect. */
+  #checkUnused(data: Buffer): Mistake | undefined {
+    for (let column = MIN_COLUMNS; column < this.columns; column++) {
+      const at = this.#starts[column];
+      if (data[at] === MINUS) this.#starts[column]++;
+      if (this.#starts[column] < this.#ends[column] && this.#scanNumber(data, column)) continue;
+      return { at, reason: ONLY_NUMBERS };
+    }
+    return undefined;
   }
 
   #split(data: Buffer, start: number, end: number): void {

@@ -7,7 +7,7 @@ import { parsePacket } from './described/parse.js';
 import { FAMILY, IPV6, PROTOCOL } from './key.js';
 import { ETHERNET, type FrameSink } from './link.js';
 import { IPV6_FRAME_LENGTH, isIpv6ExtensionHeader, SUBSTITUTE_PROTOCOL, writeFrame } from './synthesize.js';
-import { type Mistake, TraceLine } from './trace-line.js';
+import { type Mistake, ONLY_NUMBERS, TraceLine } from './trace-line.js';
 import type { Parser, Window } from './window.js';
 
 const MAX_LINE = 4096;
@@ -20,6 +20,11 @@ const STARTS_WITH_ADDRESS = /^\s*(\d|[\da-f]*:)/i;
 const RULE = /^\s*(@|\*filter|[\da-f.:]+\/\d|(table|flush|define|include|policy|add)\b)|\b(accept|drop)\b/i;
 const IN_WORDS =
   /^[^#]*[\d:\]]\S*\s*[-=]?>\s*[\d[:a-f]|^((accept|drop)\s+)?(arp|other)(\s+(vlan|accept|drop|expect|#)|\s*$)/i;
+/** A mistyped packet in words, which must not pass for a title. */
+const MAY_BE_PACKET = /^\s*((arp|other)\b|(tcp|udp|sctp|icmp(v?6)?|proto)\s.*>)/;
+/** A packet behind a sign that makes it look like a shell prompt, as in a quoted mail. */
+const QUOTED_PACKET =
+  /^\s*[$%>❯]\s+((accept|drop)\s+)?(\d|[\da-f]*:|(tcp|udp|sctp|icmp(v?6)?|proto)\s|(arp|other)(\s+(vlan|accept|drop)|\s*$))/i;
 /** Lines of a title, above the first packet. */
 const LONGEST_TITLE = 10;
 
@@ -85,13 +90,15 @@ export class TraceParser implements Parser {
     const mistake = this.#line.parse(clean, 0, clean.length);
     const prompt = isPrompt(text.trim());
     if (!mistake) this.#deliverHeader();
+    else if (QUOTED_PACKET.test(text)) throw this.#quoted(text);
     else if (!prompt && IN_WORDS.test(text.trim())) this.#deliverDescribed(text);
     else if (this.#sink.packets > 0 && prompt) this.#notify('a shell prompt is skipped');
     else {
       const error = this.#error(clean, 0, clean.length, mistake);
-      const prose = prompt || !(mayBeRule(text) || STARTS_WITH_ADDRESS.test(text) || RULE.test(text));
+      const prose =
+        prompt || !(mayBeRule(text) || MAY_BE_PACKET.test(text) || STARTS_WITH_ADDRESS.test(text) || RULE.test(text));
       if (this.#sink.packets > 0 || !prose || !(error instanceof SourceError)) throw error;
-      if (!this.#title) this.#notify('this is no packet, and is skipped as a title');
+      this.#notify('this is no packet, and is skipped as a title');
       this.#title ??= { error, lines: 0 };
       if (++this.#title.lines > LONGEST_TITLE) throw this.#title.error;
     }
@@ -127,6 +134,11 @@ export class TraceParser implements Parser {
     this.#sink.deliver(ETHERNET, this.#frame, 0, length, length);
   }
 
+  #quoted(text: string): SourceError {
+    const place = { file: this.#file, line: this.#lineNumber, column: text.search(/\S/) + 1 };
+    return new SourceError(place, 'remove this sign from before the packet, or put # there to skip the line', text);
+  }
+
   #notify(text: string): void {
     this.#notices.push(`${printable(this.#file)}:${this.#lineNumber}: ${text}`);
   }
@@ -135,17 +147,22 @@ export class TraceParser implements Parser {
   #error(data: Buffer, start: number, end: number, { at, reason }: Mistake): InputError {
     const text = data.toString('utf8', start, end);
     const place = { file: this.#file, line: this.#lineNumber, column: 1 };
-    if (this.#sink.packets === 0) {
+    if (this.#sink.packets === 0 && reason !== ONLY_NUMBERS) {
       const content = text.split('#')[0];
       if (BINARY.test(content)) return new InputError(`${printable(this.#file)}: ${NOT_TRAFFIC}`);
       if (RULE.test(content) && !/^\s*(tcp|udp|icmp)\s+[\d[]/i.test(content)) {
         return new SourceError(place, 'this looks like a rule file, not traffic; give the rules first', text);
       }
-      if (content.trim() !== '' && !STARTS_WITH_ADDRESS.test(content) && !mayBeRule(content)) {
+      if (
+        content.trim() !== '' &&
+        !STARTS_WITH_ADDRESS.test(content) &&
+        !mayBeRule(content) &&
+        !MAY_BE_PACKET.test(content)
+      ) {
         return new SourceError(place, `${NOT_TRAFFIC} (in which a title or comment starts with #)`, text);
       }
     }
-    if (/^\s*(tcp|udp|sctp|icmp(v?6)?|proto)\s/i.test(text)) {
+    if (/^\s*(tcp|udp|sctp|icmp(v?6)?|proto|arp|other)\s/i.test(text)) {
       return new SourceError(place, "a packet is written as in 'tcp 198.51.100.7:4000 > 192.0.2.1:22 syn'", text);
     }
     return new SourceError({ ...place, column: data.toString('utf8', start, at).length + 1 }, reason, text);

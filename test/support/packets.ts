@@ -61,7 +61,7 @@ function holds(match: Match, packet: Packet): boolean {
     within(match.protocol, packet.protocol) &&
     within(match.sport, whole ? packet.sport : undefined) &&
     within(match.dport, whole ? packet.dport : undefined) &&
-    within(match.vlan, packet.vlans?.[0]) &&
+    within(match.vlan, packet.vlans?.find((id) => id !== 0) ?? packet.vlans?.[0]) &&
     (!match.tcpFlags || (whole && match.tcpFlags.some(({ value, mask }) => (packet.flags & mask) === value))) &&
     (match.laterFragment === undefined || match.laterFragment === !whole)
   );

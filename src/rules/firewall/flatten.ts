@@ -2,11 +2,13 @@
 import { FAMILIES } from '../expand.js';
 import type { Family, Rule, RuleSet } from '../model.js';
 import { Calls } from './calls.js';
-import { type Chain, type Condition, callee, type Firewall } from './model.js';
+import { interfaceNames, interfaceNotices, isVlanOf } from './interfaces.js';
+import { type Chain, callee, type Firewall } from './model.js';
 import { Remarks } from './remarks.js';
-import { listNames, selectChains, type Wanted } from './select.js';
-import { isVlanOf, nameMatches } from './truth.js';
+import { selectChains, type Wanted } from './select.js';
 import { type Role, Walk } from './walk.js';
+
+export { interfaceNames };
 
 export interface FlattenOptions extends Wanted {
   readonly prefilter?: boolean;
@@ -33,12 +35,11 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
 
   const remarks = new Remarks(prefilter);
   const walk = new Walk(file, calls, remarks);
-  const interfaces = interfaceNames(chains);
-  const hasVlans = own !== undefined && interfaces.some((name) => isVlanOf(name, own));
+  const vlans = own === undefined ? [] : interfaceNames(chains).filter((name) => isVlanOf(name, own));
   const follow = (chain: Chain, role: Role, some: readonly Family[]): void => {
     const { hook } = chain;
     const reassembles = prefilter && !firewall.pick && hook?.name !== 'ingress';
-    if (some.length > 0) walk.stage(chain, role, { families: some, hook, interface: own, hasVlans, reassembles });
+    if (some.length > 0) walk.stage(chain, role, { families: some, hook, interface: own, vlans, reassembles });
   };
   const hasEffects = (chain: Chain): boolean => calls.has(chain, 'escape', 'notrack');
 
@@ -65,10 +66,7 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
   const remembering = chains.flatMap(({ steps }) => steps.filter(({ remembers }) => remembers));
   for (const notice of remarks.notices(remembering)) notices.push(notice);
 
-  const others = interfaces.filter((name) => name !== 'lo');
-  if (own !== undefined && others.length > 0 && !hasVlans && !interfaces.some((name) => nameMatches(name, own))) {
-    notices.push(`${file}: no rule names the interface ${own}. They name ${listNames(interfaces)}`);
-  }
+  if (own !== undefined) notices.push(...interfaceNotices(file, chains, own));
   if (prefilter) notices.push(PREFILTER_WARNING);
   const ruleSet = {
     file,
@@ -100,20 +98,6 @@ function lastStage(stages: readonly Chain[], family: Family, calls: Calls): Chai
   const decides = (chain: Chain): boolean =>
     chain.policy?.verdict === 'drop' || calls.has(chain, 'accept', 'drop', 'reject');
   return own.findLast(decides) ?? own.at(-1);
-}
-
-export function interfaceNames(chains: readonly Chain[]): string[] {
-  const names = new Set<string>();
-  const seen = new Set<Condition>();
-  const look = (condition: Condition): void => {
-    if (condition.kind === 'packet' || seen.has(condition)) return;
-    seen.add(condition);
-    if (condition.kind === 'in') for (const name of condition.names) names.add(name);
-    if (condition.kind === 'all' || condition.kind === 'any') condition.parts.forEach(look);
-    if (condition.kind === 'not') look(condition.part);
-  };
-  for (const { steps } of chains) for (const { condition } of steps) look(condition);
-  return [...names];
 }
 
 /** A chain that is also called from where we did not come may match packets that we never sent through it. */

@@ -71,7 +71,8 @@ function forDevice(stages: readonly Chain[], name: string | undefined, notices: 
     const text = elsewhere
       ? `this chain is left out: it is not for ${name}`
       : "'device' is ignored; the command chooses the interfaces";
-    notices.push(noticeAt(stage.spot, text));
+    const miscased = stage.hook.devices.some((device) => device.toLowerCase() === name?.toLowerCase());
+    notices.push(noticeAt(stage.spot, miscased ? `${text}. Interface names are case-sensitive` : text));
     return !elsewhere;
   });
 }

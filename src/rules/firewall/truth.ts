@@ -1,9 +1,10 @@
 /** Conditions in three values: for some packets they hold, for some they do not, and for the rest it is unknown. */
 import type { Spot } from '../formats/source.js';
 import { flagPatterns, leastTransport } from '../match.js';
-import { type Family, type Match, UNTAGGED } from '../model.js';
+import type { Family, Match, RangeSet } from '../model.js';
 import { ACK, FIN, IP, only, RST, SYN, TCP } from '../protocols.js';
-import { complementRanges, normaliseRanges, rangesWhere } from '../ranges.js';
+import { complementRanges } from '../ranges.js';
+import { isVlanOf, nameMatches, vlansOf } from './interfaces.js';
 import type { Condition, Hook, State } from './model.js';
 import type { Algebra, Packets } from './packets.js';
 
@@ -25,8 +26,8 @@ export interface Setting {
   readonly families: readonly Family[];
   readonly hook: Hook | undefined;
   readonly interface: string | undefined;
-  /** Whether the rules name VLAN interfaces on top of that one, as in eth0.10. */
-  readonly hasVlans: boolean;
+  /** The VLAN interfaces on top of that one that the rules name, such as eth0.10. */
+  readonly vlans: readonly string[];
   /** Whether to allow for a kernel that puts fragments together before it judges them. */
   readonly reassembles: boolean;
 }
@@ -147,30 +148,16 @@ export class Judge {
   }
 
   private ofInterface(names: readonly string[], spot: Spot): Truth {
-    const { interface: own, hasVlans, families } = this.setting;
+    const { interface: own, vlans, families } = this.setting;
     if (names.includes('*')) return exactly(this.everything);
     if (own === undefined) return this.unknown(spot, THE_INTERFACE);
     this.usedInterface = true;
     const related = names.filter((name) => nameMatches(name, own) || isVlanOf(name, own));
-    const untagged = related.some((name) => nameMatches(name, own));
-    if (!hasVlans || related.length === 0) return untagged ? exactly(this.everything) : NEVER;
-    const ids = related.some((name) => name.endsWith('*'))
-      ? rangesWhere(12, (id) => related.some((name) => nameMatches(name, `${own}.${id}`)))
-      : normaliseRanges(
-          related.flatMap((name) => (isVlanOf(name, own) ? only(BigInt(name.slice(own.length + 1))) : [])),
-        );
-    const vlan = normaliseRanges([...(untagged ? only(UNTAGGED) : []), ...ids]);
-    return vlan.length > 0 ? exactly([{ families, vlan }]) : NEVER;
+    if (related.length === 0) return NEVER;
+    if (vlans.length === 0) return exactly(this.everything);
+    const { may, must } = vlansOf(related, own, vlans);
+    const tagged = (vlan: RangeSet): Packets => (vlan.length > 0 ? [{ families, vlan }] : []);
+    if (may === must) return exactly(tagged(may));
+    return { may: tagged(may), must: tagged(must), doubts: [{ spot, what: 'an inner VLAN tag' }] };
   }
-}
-
-export function nameMatches(pattern: string, name: string): boolean {
-  const [wanted, given] = [pattern.toLowerCase(), name.toLowerCase()];
-  return wanted.endsWith('*') ? given.startsWith(wanted.slice(0, -1)) : given === wanted;
-}
-
-export function isVlanOf(pattern: string, name: string): boolean {
-  const suffix = pattern.slice(name.length);
-  if (!nameMatches(`${name}*`, pattern)) return false;
-  return /^\.\d{0,4}\*$/.test(suffix) || (/^\.\d{1,4}$/.test(suffix) && Number(suffix.slice(1)) < 4096);
 }

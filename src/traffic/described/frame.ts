@@ -1,9 +1,8 @@
 import type { Packet } from '../../rules/packet.js';
-import { ETHERNET_HEADER } from '../frame.js';
+import { ETHERNET_HEADER, ETHERTYPE_ARP, ETHERTYPE_VLAN } from '../frame.js';
 import * as K from '../key.js';
 import { IPV6_FRAME_LENGTH, writeEthernet, writeFrame } from '../synthesize.js';
 
-const [ETHERTYPE_ARP, ETHERTYPE_VLAN] = [0x0806, 0x8100];
 const ARP_FRAME_LENGTH = 42;
 /** A request for an IPv4 address on Ethernet. */
 const ARP_REQUEST = [0, 1, 8, 0, 6, 4, 0, 1];

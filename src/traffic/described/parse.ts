@@ -8,6 +8,7 @@ import type { Verdict } from '../../rules/model.js';
 import type { Packet } from '../../rules/packet.js';
 import { EXTENSION_HEADERS, FIXED_HEADERS, ICMP, ICMPV6, SCTP, SYN, TCP, UDP } from '../../rules/protocols.js';
 import { rangesInclude } from '../../rules/ranges.js';
+import { MAX_VLAN_TAGS } from '../frame.js';
 
 export interface Described {
   readonly packet: Packet;
@@ -28,16 +29,26 @@ export function parsePacket(line: Line): Described {
   let expected = words.accept('accept', 'drop');
   const packet: Draft = words.accept('arp', 'other') ? { family: 'other' } : readEnds(words, line);
   const ports = packet.sport !== undefined || packet.dport !== undefined;
+  let tags = 0;
   let short: Word | undefined;
   while (words.peek()) {
     const verdict = words.accept('accept', 'drop');
     if (verdict && expected) fail(verdict, 'a packet has only one expected verdict');
     if (verdict) expected = verdict;
-    else if (words.accept('vlan')) packet.vlan = readNumber(words, 'VLAN id', 4095);
-    else if (packet.family !== 'other' && words.accept('fragment', 'frag')) packet.laterFragment = true;
+    else if (words.accept('vlan')) {
+      const id = readNumber(words, 'VLAN id', 4095);
+      if (++tags > MAX_VLAN_TAGS) fail(line, `a frame with more than ${MAX_VLAN_TAGS} VLAN tags is malformed`);
+      // The outermost tag comes first, and the first id that is not 0 counts.
+      packet.vlan ||= id;
+    } else if (packet.family !== 'other' && words.accept('fragment', 'frag')) packet.laterFragment = true;
     else if (!rangesInclude(FIXED_HEADERS, packet.protocol ?? TCP) && words.peek()?.lower === 'short')
       short = words.take('short');
-    else if (!words.accept('expect', 'flags')) readTransport(words, packet);
+    else if (words.accept('expect')) {
+      if (!/^(accept|drop)$/.test(words.peek()?.lower ?? '')) throw words.unexpected("'accept' or 'drop'");
+    } else {
+      words.accept('flags');
+      readTransport(words, packet);
+    }
   }
   if (packet.laterFragment && (ports || packet.sport !== undefined || packet.tcpFlags !== undefined))
     fail(line, 'a later fragment has no ports, flags or ICMP type');
@@ -98,10 +109,12 @@ function readTransport(words: Words, packet: Draft): void {
       protocol === ICMP
         ? [names.ICMP_TYPE_NAMES, names.ICMP_CODE_NAMES]
         : [names.ICMPV6_TYPE_NAMES, names.ICMPV6_CODE_NAMES];
-    words.accept('type');
+    const again = words.accept('type');
+    if (again && packet.sport !== undefined) fail(again, 'a packet has only one ICMP type');
     const message = IPTABLES_ICMP[protocol === ICMP ? 'ipv4' : 'ipv6'].get(words.peek()?.lower ?? '');
     if (packet.sport !== undefined) {
       words.accept('code');
+      if (packet.sport & 0xffn) throw words.unexpected('only one ICMP code');
       packet.sport = (packet.sport & 0xff00n) | readNumber(words, 'ICMP code', 0xff, codes);
     } else if (message) {
       words.take('a type');
