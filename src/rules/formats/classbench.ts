@@ -1,3 +1,4 @@
+import { watchHeap } from '../../heap.js';
 import { ADDRESS_BITS, type IpFamily, parseIpv4, parseIpv6, prefixRange } from '../address.js';
 import type { Family, Match, RangeSet, Rule, RuleSet } from '../model.js';
 import { rangesWhere } from '../ranges.js';
@@ -68,6 +69,7 @@ export function parseClassBench(source: Source): RuleSet {
   for (let line = 1; at < text.length; line++, at = source.lineEnd(at) + 1) {
     skipBlanks();
     if (atLineEnd()) continue;
+    watchHeap();
     if (rules.length === MAX_RULES) fail(overLimit(MAX_RULES, 'rules'));
     const start = at;
     if (text[at] === '@') at++;

@@ -1,5 +1,6 @@
 /** The object groups of a configuration. They are read first, since a list may stand above the groups that it names. */
 import { SourceError } from '../../../errors.js';
+import { watchHeap } from '../../../heap.js';
 import type { IpFamily } from '../../address.js';
 import { type Condition, unknown } from '../../firewall/model.js';
 import type { Match, Range, RangeSet } from '../../model.js';
@@ -114,6 +115,7 @@ export class Groups {
   }
 
   private count(values: number, spot: Word): void {
+    watchHeap(values);
     this.values += values;
     if (this.values > MAX_VALUES) fail(spot, overLimit(MAX_VALUES, 'values, once the groups are written out'));
   }
