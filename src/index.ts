@@ -1,7 +1,13 @@
 export type { BaselineName, ClassifierName } from './classify/names.js';
-export { type Attachment, type AttachOptions, attach } from './control/attach.js';
+export {
+  type AttachedInterface,
+  type Attachment,
+  type AttachOptions,
+  attach,
+  type ControllerReloadOptions,
+} from './control/attach.js';
 export { type ComparedReport, type CompareOptions, compare } from './control/compare.js';
-export { detach } from './control/detach.js';
+export { type DetachOptions, detach } from './control/detach.js';
 export { doctor, type Finding as HostFinding } from './control/doctor.js';
 export type { Changed, ReloadOptions } from './control/live/change.js';
 export { addRule, confirm, deleteRule, reload } from './control/live/request.js';

@@ -12,13 +12,14 @@ export interface LiveFlags {
   readonly json?: boolean;
 }
 
-export function confirmWithinOption(): Option {
-  return new Option('--confirm-within <seconds>', 'roll back unless "mrf confirm" follows in time').argParser(
-    (text) => {
-      if (/^\d+(\.\d+)?$/.test(text) && Number(text) > 0) return Number(text);
-      throw new InvalidArgumentError('It must be a number of seconds, above 0.');
-    },
-  );
+export function confirmWithinOption(
+  flag = '--confirm-within',
+  description = 'roll back unless "mrf confirm" follows in time',
+): Option {
+  return new Option(`${flag} <seconds>`, description).argParser((text) => {
+    if (/^\d+(\.\d+)?$/.test(text) && Number(text) > 0) return Number(text);
+    throw new InvalidArgumentError('It must be a number of seconds, above 0.');
+  });
 }
 
 export function vlanOffloadOption(): Option {
@@ -54,17 +55,34 @@ export async function changeEach(
   }
 }
 
-export function reloadSummary({ interface: name, rules, classifier, dryRun }: Changed): string {
-  return `reloaded ${name}: ${countOf(rules, 'rule')}, classifier ${classifier}${dryRun ? ', dry run' : ''}`;
+export function rulesSummary({ rules, classifier, dryRun }: Pick<Changed, 'rules' | 'classifier' | 'dryRun'>): string {
+  return `${countOf(rules, 'rule')}, classifier ${classifier}${dryRun ? ', dry run' : ''}`;
 }
 
-export function showNotices({ interface: name, notices, warnings, confirmWithin }: Changed): void {
-  warnings.forEach(warn);
-  notices.forEach(notice);
-  if (confirmWithin !== null) askToConfirm([name], confirmWithin);
+export function reloadSummary(changed: Changed): string {
+  return `reloaded ${changed.interface}: ${rulesSummary(changed)}`;
 }
 
-export function askToConfirm(names: readonly string[], seconds: number): void {
+export function showNotices(changed: Changed): void {
+  changed.warnings.forEach(warn);
+  changed.notices.forEach(notice);
+  if (changed.unchanged) notice(`${changed.interface} had these rules already, so nothing has changed`);
+  describeTrials([{ ...changed, name: changed.interface }]);
+}
+
+type Trial = Pick<Changed, 'confirmWithin' | 'nothingToRollBack'> & { readonly name: string };
+
+export function describeTrials(interfaces: readonly Trial[]): void {
+  for (const { name } of interfaces.filter((each) => each.nothingToRollBack)) {
+    warn(
+      `these rules were in force on ${name} before this trial, so it has nothing to go back to. ` +
+        'If --watch applied them, --confirm-reloads-within puts its changes on trial.',
+    );
+  }
+  const trials = interfaces.filter((each) => each.confirmWithin !== null && !each.nothingToRollBack);
+  if (trials.length === 0) return;
+  const names = trials.map(({ name }) => name);
+  const seconds = Math.min(...trials.map(({ confirmWithin }) => confirmWithin ?? 0));
   const command = `mrf confirm -i ${names.join(' ')}`;
   notice(
     `this is rolled back in ${countOf(Math.ceil(seconds), 'second')}, unless you run "${command}". Do so over a new connection.`,
@@ -75,6 +93,7 @@ export function askToConfirm(names: readonly string[], seconds: number): void {
 export async function warnOfLockOut(
   ruleSets: readonly RuleSet[],
   { confirmWithin, dryRun }: ReloadOptions,
+  flag = '--confirm-within',
 ): Promise<void> {
   const [{ findSshConnection }, { lockOutWarnings }] = await Promise.all([
     import('../control/live/ssh.js'),
@@ -85,7 +104,7 @@ export async function warnOfLockOut(
   ];
   warnings.forEach(warn);
   if (warnings.length > 0 && confirmWithin === undefined && !dryRun) {
-    notice('with --confirm-within SECONDS, rules that lock you out are rolled back');
+    notice(`with ${flag} SECONDS, rules that lock you out are rolled back`);
   }
 }
 

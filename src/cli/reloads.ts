@@ -1,31 +1,43 @@
 import type { Attachment, RulesFor } from '../control/attach.js';
+import type { ReloadRecorder } from '../control/monitor/reloads.js';
 import { MrfError } from '../errors.js';
-import { reloadSummary, showNotices } from './live-command.js';
+import { reloadSummary, showNotices, tidyLater } from './live-command.js';
 import { notice } from './output/notice.js';
 
 /** One reload at a time, and one more for all the requests that came meanwhile. */
 export class Reloads {
   private attachment: Attachment | undefined;
   private wanted = false;
+  /** Whether a person is among those who want it. */
+  private deliberate = false;
   private busy = false;
+  private recorded: ReloadRecorder = (reload) => reload();
 
-  constructor(private readonly read: () => Promise<RulesFor>) {}
+  constructor(
+    private readonly read: () => Promise<RulesFor>,
+    private readonly confirmWithin?: number,
+  ) {}
 
-  readonly ask = (): void => {
+  ask(cause: 'signal' | 'watch'): void {
     this.wanted = true;
+    this.deliberate ||= cause === 'signal';
     if (this.attachment && !this.busy) void this.work(this.attachment);
-  };
+  }
 
-  serve(attachment: Attachment): void {
+  async serve(attachment: Attachment): Promise<void> {
+    const { reloadRecorder } = await import('../control/monitor/reloads.js');
+    this.recorded = reloadRecorder(attachment.interfaces.map(({ name }) => name));
     this.attachment = attachment;
-    if (this.wanted) this.ask();
+    if (this.wanted) void this.work(attachment);
   }
 
   private async work(attachment: Attachment): Promise<void> {
     for (this.busy = true; this.wanted; ) {
-      this.wanted = false;
+      const options = { confirmWithin: this.confirmWithin, automatic: !this.deliberate };
+      this.wanted = this.deliberate = false;
       try {
-        for (const changed of await attachment.reload(await this.read())) {
+        for (const changed of await this.recorded(async () => attachment.reload(await this.read(), options))) {
+          if (this.confirmWithin && changed.confirmWithin && !changed.unchanged) await tidyLater([changed.interface]);
           notice(reloadSummary(changed));
           showNotices(changed);
         }

@@ -1,5 +1,7 @@
 /** What every command that takes a rule file shares. */
+
 import { type Command, Option } from 'commander';
+import type { SourcedRules } from '../control/live/source.js';
 import { RULE_FORMATS } from '../rules/formats/format-names.js';
 import type { RuleSet } from '../rules/model.js';
 import type { LoadOptions } from '../rules/rule-file.js';
@@ -34,9 +36,15 @@ export async function readRulesFor(
   path: string,
   names: readonly string[],
   flags: LiveRuleFlags,
-): Promise<(name: string) => RuleSet> {
-  const { openRules } = await import('../rules/load.js');
+): Promise<(name: string) => SourcedRules> {
+  const [{ openRules }, { describeSource }] = await Promise.all([
+    import('../rules/load.js'),
+    import('../control/live/source.js'),
+  ]);
   const rulesFor = await openRules(path, flags);
   new Set(names.flatMap((name) => rulesFor(name).notices)).forEach(notice);
-  return rulesFor;
+  const source = describeSource(path, flags, rulesFor(names[0]).includes);
+  // Interfaces with the same rules get the same object, so that what is said of the rules is worked out once.
+  const sourced = new Map(names.map(rulesFor).map((ruleSet) => [ruleSet, { ...ruleSet, source }]));
+  return (name) => sourced.get(rulesFor(name)) ?? { ...rulesFor(name), source };
 }

@@ -15,11 +15,12 @@ import {
 import type { RuleSet } from '../rules/model.js';
 import { type Changed, type Reload, reloadChange } from './live/change.js';
 import { Channel } from './live/channel.js';
-import { decideFirst, decideReload } from './live/decide.js';
-import { Keeper, type Listeners } from './live/keeper.js';
+import { decideFirst, decideReload } from './live/decide-reload.js';
+import { Keeper, type Listeners, tell } from './live/keeper.js';
 import { describe, type Prepared, prepare } from './live/prepare.js';
 import { Present } from './live/present.js';
 import { untilItWins } from './live/retry.js';
+import { startWatchdog } from './monitor/watchdog.js';
 import { disableVlanOffload, fitToOffload } from './vlan-offload.js';
 
 /** Rules that ask about the interface differ from one to the next, so they are given by its name. */
@@ -41,14 +42,27 @@ export interface AttachOptions extends Listeners {
   readonly disableVlanOffload?: boolean;
 }
 
+export interface AttachedInterface
+  extends Pick<Changed, 'rules' | 'classifier' | 'dryRun' | 'confirmWithin' | 'nothingToRollBack'> {
+  readonly name: string;
+  readonly mode: XdpMode;
+}
+
+export interface ControllerReloadOptions {
+  /** Put the rules on trial for this many seconds, if they differ from those in force. */
+  readonly confirmWithin?: number;
+  /** Nobody asked for this reload, as when a file has changed. Rules that were rolled back are then refused. */
+  readonly automatic?: boolean;
+}
+
 /** Filters that are in place, and their running controller. */
 export interface Attachment {
   /** As they were when they were attached. */
-  readonly interfaces: readonly { readonly name: string; readonly mode: XdpMode; readonly classifier: string }[];
+  readonly interfaces: readonly AttachedInterface[];
   /** Settles when the controller has ended: after `stop`, or once all its filters have been detached. */
   readonly done: Promise<void>;
   /** Replaces the rules on each interface that still has its filter. A trial goes on. */
-  reload(rules: RulesFor): Promise<Changed[]>;
+  reload(rules: RulesFor, options?: ControllerReloadOptions): Promise<Changed[]>;
   /** Ends the controller. The filters stay in place, in their last order, unless `detach` is set. */
   stop(options?: { readonly detach?: boolean }): Promise<void>;
 }
@@ -64,6 +78,7 @@ interface Candidate {
 
 /**
  * Filters the interfaces, and starts the controller. A filter of ours that has none is taken over, with its counts.
+ * That neither confirms the rules on trial there, nor brings back any that were rolled back.
  * If any interface cannot be filtered, all are left as they were.
  */
 export async function attach(rules: RulesFor, options: AttachOptions): Promise<Attachment> {
@@ -131,7 +146,7 @@ async function getReady(
   const previous = AttachedFilter.find(scope, target);
   if (previous) checkTakeOver(previous, options);
   const present = previous && new Present(previous);
-  const decision = present ? decideReload(present, change) : decideFirst(change);
+  const decision = present ? decideReload(present, { ...change, automatic: 'start' }) : decideFirst(change);
   const held = new Scope();
   undo.defer(() => held.close());
   const channel = await Channel.open(held);
@@ -194,27 +209,47 @@ function control(
   const keepers = candidates.map(
     ({ target, prepared, channel, held }) => new Keeper(target, prepared, channel, held, listeners),
   );
-  for (const notice of candidates.flatMap(({ changed }) => changed.notices)) listeners.onNotice?.(notice);
+  for (const [{ held, target }, mode] of modes) startWatchdog(held, target, mode, listeners.onNotice);
+  for (const { changed } of candidates) tell(listeners, changed);
   const stop = async (detach: boolean): Promise<void> => {
     await Promise.all(keepers.map((keeper) => keeper.stop(detach)));
   };
   return {
-    interfaces: candidates.map((each) => ({
-      name: each.target.name,
-      mode: modes.get(each) as XdpMode,
-      classifier: each.changed.classifier,
-    })),
+    interfaces: candidates.map((each) => {
+      const { interface: name, rules, classifier, dryRun, confirmWithin, nothingToRollBack } = each.changed;
+      return {
+        name,
+        mode: modes.get(each) as XdpMode,
+        classifier,
+        rules,
+        dryRun,
+        confirmWithin,
+        ...(nothingToRollBack && { nothingToRollBack }),
+      };
+    }),
     // If one fails, the controller as a whole ends, and the filters stay.
     done: Promise.all(keepers.map(({ done }) => done)).then(
       () => undefined,
       () => stop(false),
     ),
-    async reload(rules) {
+    async reload(rules, { confirmWithin, automatic } = {}) {
       // All are read first, so that rules which are wrong for one interface change none.
-      const ruleSets = candidates.map(({ target }) => rulesOf(rules, target));
-      const change = (keeper: Keeper, index: number): Promise<Changed>[] =>
-        keeper.running ? [keeper.change({ kind: 'reload', ruleSet: ruleSets[index], unattended: true })] : [];
-      return Promise.all(keepers.flatMap(change));
+      const changes = candidates.map(({ target }) => reloadChange(rulesOf(rules, target), { confirmWithin }));
+      const how = { unattended: true, automatic: automatic ? 'watch' : undefined } as const;
+      const outcomes = await Promise.allSettled(
+        keepers.flatMap((keeper, index) => (keeper.running ? keeper.change({ ...changes[index], ...how }) : [])),
+      );
+      const made = outcomes.flatMap((outcome) => (outcome.status === 'fulfilled' ? outcome.value : []));
+      const failure = outcomes.find((outcome) => outcome.status === 'rejected');
+      if (!failure) return made;
+      for (const { interface: name, notices, warnings, unchanged } of made) {
+        if (!unchanged)
+          tell(listeners, {
+            notices: [`only some interfaces were reloaded, among them ${name}`, ...notices],
+            warnings,
+          });
+      }
+      throw failure.reason;
     },
     stop: ({ detach = false } = {}) => stop(detach),
   };

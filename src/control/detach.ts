@@ -1,12 +1,31 @@
 import { AttachedFilter } from '../kernel/state/attached.js';
+import { StoredState } from '../kernel/state/stored.js';
 import { findInterface, NO_PROGRAM, swapProgram } from '../kernel/xdp.js';
+import { discardedByDetach } from './live/discarded.js';
 import { untilItWins } from './live/retry.js';
 
+export interface DetachOptions {
+  /** Called for each added rule that is discarded. */
+  readonly onWarning?: (warning: string) => void;
+}
+
 /** Removes our filter from an interface, and tells whether there was one. Its controller notices, and ends. */
-export function detach(name: string): Promise<boolean> {
+export function detach(name: string, { onWarning }: DetachOptions = {}): Promise<boolean> {
   return untilItWins(async (scope) => {
     const filter = AttachedFilter.find(scope, findInterface(name));
-    if (filter) swapProgram(filter.target, filter.mode, filter.program.fd, NO_PROGRAM);
-    return filter !== undefined;
+    if (!filter) return false;
+    const warnings = onWarning ? readDiscarded(filter) : [];
+    swapProgram(filter.target, filter.mode, filter.program.fd, NO_PROGRAM);
+    for (const warning of warnings) onWarning?.(warning);
+    return true;
   });
+}
+
+/** A filter whose state cannot be read, such as a later release's, must still come off. */
+function readDiscarded(filter: AttachedFilter): string[] {
+  try {
+    return discardedByDetach(new StoredState(filter));
+  } catch {
+    return [];
+  }
 }

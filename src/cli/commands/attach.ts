@@ -1,31 +1,32 @@
 import { type Command, Option } from 'commander';
 import type { Attachment, AttachOptions } from '../../control/attach.js';
-import type { Endpoint } from '../../control/monitor/server.js';
 import { FileWatch } from '../../control/watch.js';
 import { printable } from '../../errors.js';
 import type { RuleSet } from '../../rules/model.js';
+import { onSighup } from '../hang-up.js';
 import {
-  askToConfirm,
   confirmWithinOption,
-  countOf,
+  describeTrials,
   type LiveFlags,
   requireArgument,
+  rulesSummary,
   tidyLater,
   vlanOffloadOption,
   warnOfLockOut,
 } from '../live-command.js';
-import { metricsOption, serveMetrics } from '../metrics.js';
+import { type MetricsFlags, metricsOption, metricsRetryOption, startMetrics } from '../metrics.js';
 import { classifierOption, interfacesOption } from '../options.js';
-import { notice, toJson } from '../output/notice.js';
+import { notice, toJson, warn } from '../output/notice.js';
 import { Reloads } from '../reloads.js';
 import { type LiveRuleFlags, RULES_HELP, readRulesFor, takesRules } from '../rule-options.js';
 
 interface Flags
   extends LiveFlags,
     LiveRuleFlags,
+    MetricsFlags,
     Pick<AttachOptions, 'classifier' | 'mode' | 'dryRun' | 'confirmWithin'> {
-  readonly metrics?: Endpoint;
   readonly watch?: boolean;
+  readonly confirmReloadsWithin?: number;
   readonly detachOnExit?: boolean;
 }
 
@@ -42,8 +43,10 @@ export function defineAttach(program: Command): void {
     .addOption(confirmWithinOption())
     .addOption(vlanOffloadOption())
     .addOption(metricsOption())
+    .addOption(metricsRetryOption())
     .option('--dry-run', 'count what would be dropped, and drop nothing')
     .option('--watch', 'reload when the rule file changes, as SIGHUP does')
+    .addOption(confirmWithinOption('--confirm-reloads-within', 'put each change by --watch or SIGHUP on trial'))
     .option('--detach-on-exit', 'remove the filter when the controller is stopped');
   takesRules(command).action((rules: string | undefined, flags: Flags, command: Command) =>
     run(requireArgument(rules, flags, command), flags),
@@ -56,25 +59,34 @@ async function run(path: string, flags: Flags): Promise<void> {
     for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => resolve(true));
   });
   const watch = new FileWatch(path);
-  const read = async (): Promise<(name: string) => RuleSet> => {
-    const rulesFor = await readRulesFor(path, flags.interface, flags);
-    watch.follow(rulesFor(flags.interface[0]).includes ?? []);
-    await warnOfLockOut(flags.interface.map(rulesFor), flags);
-    return rulesFor;
-  };
-  const reloads = new Reloads(read);
-  process.on('SIGHUP', reloads.ask);
-  const { attach } = await import('../../control/attach.js');
-  const rulesFor = await read();
+  const reloads = new Reloads(() => reread(path, flags, watch), flags.confirmReloadsWithin);
+  onSighup(
+    () => reloads.ask('signal'),
+    () => notice('the terminal has closed. That reloads nothing, and the controller goes on.'),
+  );
+  const [{ attach }, { checkTrialLength }] = await Promise.all([
+    import('../../control/attach.js'),
+    import('../../control/live/change.js'),
+  ]);
+  checkTrialLength(flags.confirmReloadsWithin);
+  const rulesFor = await readRulesFor(path, flags.interface, flags);
+  watch.follow(rulesFor(flags.interface[0]).includes ?? []);
+  await warnOfLockOut(flags.interface.map(rulesFor), flags);
   const onLog: AttachOptions['onLog'] = (entry) => console.log(toJson(entry));
   // Bind first: a port that cannot be had must leave nothing attached.
-  const metrics = flags.metrics && (await serveMetrics(flags.metrics, flags.interface));
+  const metrics = await startMetrics(flags, flags.interface);
   try {
-    const attachment = await attach(rulesFor, { ...flags, interfaces: flags.interface, onNotice: notice, onLog });
-    if (metrics) notice(`metrics are at ${metrics.url}/metrics`);
-    await announce(attachment, rulesFor, flags);
-    reloads.serve(attachment);
-    if (flags.watch) watch.start(reloads.ask);
+    const attachment = await attach(rulesFor, {
+      ...flags,
+      interfaces: flags.interface,
+      onNotice: notice,
+      onWarning: warn,
+      onLog,
+    });
+    metrics?.announce();
+    await announce(attachment, flags);
+    await reloads.serve(attachment);
+    if (flags.watch) watch.start(() => reloads.ask('watch'));
     if (!(await Promise.race([stopped, attachment.done]))) return;
     await attachment.stop({ detach: flags.detachOnExit });
     if (!flags.detachOnExit)
@@ -85,16 +97,31 @@ async function run(path: string, flags: Flags): Promise<void> {
   }
 }
 
-async function announce(
-  { interfaces }: Attachment,
-  rulesFor: (name: string) => RuleSet,
-  { dryRun, confirmWithin }: Flags,
-): Promise<void> {
-  const names = interfaces.map(({ name }) => name);
-  if (confirmWithin !== undefined) await tidyLater(names);
-  for (const { name, mode, classifier } of interfaces) {
-    const rest = `${countOf(rulesFor(name).rules.length, 'rule')}, classifier ${classifier}${dryRun ? ', dry run' : ''}`;
-    console.log(printable(`filtering ${name} in ${mode} mode: ${rest}`));
+/** A reload of this file may have changed its options since the start, and they then hold here too. */
+async function reread(path: string, flags: Flags, watch: FileWatch): Promise<(name: string) => RuleSet> {
+  const [{ readEach, sourceInForce }, { sameFile }] = await Promise.all([
+    import('../reread.js'),
+    import('../../control/live/source.js'),
+  ]);
+  const rulesFor = await readEach(flags.interface, (name) => {
+    const source = sourceInForce(name);
+    return { path, options: source && sameFile(source.path, path) ? source.options : flags };
+  });
+  watch.follow(rulesFor(flags.interface[0]).includes ?? []);
+  const { dryRun, confirmReloadsWithin: confirmWithin } = flags;
+  await warnOfLockOut(flags.interface.map(rulesFor), { dryRun, confirmWithin }, '--confirm-reloads-within');
+  return rulesFor;
+}
+
+async function announce({ interfaces }: Attachment, flags: Flags): Promise<void> {
+  const onTrial = interfaces.filter(({ confirmWithin }) => confirmWithin !== null).map(({ name }) => name);
+  if (onTrial.length > 0) await tidyLater(onTrial);
+  for (const each of interfaces)
+    console.log(printable(`filtering ${each.name} in ${each.mode} mode: ${rulesSummary(each)}`));
+  describeTrials(interfaces);
+  if (flags.watch && flags.confirmWithin !== undefined && flags.confirmReloadsWithin === undefined) {
+    notice(
+      '--confirm-within covers only this start. --confirm-reloads-within puts later changes of the file on trial.',
+    );
   }
-  if (confirmWithin !== undefined) askToConfirm(names, confirmWithin);
 }

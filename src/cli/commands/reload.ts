@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import type { Command } from 'commander';
 import type { Changed, ReloadOptions } from '../../control/live/change.js';
 import {
@@ -5,22 +6,21 @@ import {
   confirmWithinOption,
   type LiveFlags,
   reloadSummary,
-  requireArgument,
   tidyLater,
   vlanOffloadOption,
   warnOfLockOut,
 } from '../live-command.js';
 import { classifierOption, interfacesOption, jsonOption } from '../options.js';
-import { type LiveRuleFlags, RULES_HELP, readRulesFor, takesRules } from '../rule-options.js';
+import type { Overrides } from '../reread.js';
+import { RULES_HELP, takesRules } from '../rule-options.js';
 
-type Flags = LiveFlags & LiveRuleFlags & ReloadOptions;
+type Flags = LiveFlags & Overrides & ReloadOptions;
 
 export function defineReload(program: Command): void {
   const command = program
     .command('reload')
     .description('replace the rules of an attached filter, in one step')
-    .usage('[options] <rules>')
-    .argument('[rules]', RULES_HELP)
+    .argument('[rules]', `${RULES_HELP} (default: the file in force)`)
     .addOption(interfacesOption('the interfaces to change').makeOptionMandatory())
     .addOption(classifierOption().default(undefined))
     .addOption(confirmWithinOption())
@@ -28,13 +28,34 @@ export function defineReload(program: Command): void {
     .option('--dry-run', 'count what would be dropped, and drop nothing (default: as it is)')
     .option('--no-dry-run', 'end a dry run')
     .addOption(jsonOption());
-  takesRules(command).action(run);
+  takesRules(command)
+    .option('--no-format', 'drop the --format that is kept for the same file')
+    .option('--no-chain', 'drop the --chain that is kept for the same file')
+    .option('--no-prefilter', 'drop the --prefilter that is kept for the same file')
+    .action(run);
 }
 
-async function run(rules: string | undefined, flags: Flags, command: Command): Promise<void> {
-  const { reload } = await import('../../control/live/request.js');
-  const path = requireArgument(rules, flags, command);
-  const rulesFor = await readRulesFor(path, flags.interface, flags);
+/** In `-i eth0 edge.nft`, `-i` has also taken the file. In `-i eth0 eth1` there is none. */
+async function takeFile(names: string[]): Promise<string | undefined> {
+  const last = names[names.length - 1];
+  if (names.length < 2) return undefined;
+  const { listInterfaces } = await import('../../kernel/xdp.js');
+  const isInterface = !last.includes('/') && listInterfaces().some(({ name }) => name === last);
+  return isInterface && !statSync(last, { throwIfNoEntry: false })?.isFile() ? undefined : names.pop();
+}
+
+async function run(rules: string | undefined, flags: Flags): Promise<void> {
+  const { reloadRecorder } = await import('../../control/monitor/reloads.js');
+  const path = rules ?? (await takeFile(flags.interface));
+  await reloadRecorder(flags.interface)(() => reloadEach(path, flags));
+}
+
+async function reloadEach(path: string | undefined, flags: Flags): Promise<void> {
+  const [{ reload }, { readEach, readingFor }] = await Promise.all([
+    import('../../control/live/request.js'),
+    import('../reread.js'),
+  ]);
+  const rulesFor = await readEach(flags.interface, (name) => readingFor(name, path, flags));
   await warnOfLockOut(flags.interface.map(rulesFor), flags);
   const change = async (name: string): Promise<Changed> => {
     const changed = await reload(name, rulesFor(name), flags);

@@ -1,8 +1,9 @@
 import type { Command } from 'commander';
 import type { Changed } from '../../control/live/change.js';
-import { InputError, printable } from '../../errors.js';
 import { changeEach, countOf, type LiveFlags, requireArgument, vlanOffloadOption } from '../live-command.js';
 import { interfacesOption, jsonOption, wholeNumber } from '../options.js';
+
+const NUMBER = /^\d+$/;
 
 export function defineRule(program: Command): void {
   const rule = program.command('rule').description('add one rule to an attached filter, or delete one');
@@ -20,25 +21,30 @@ export function defineRule(program: Command): void {
     .action(add);
   live('delete')
     .description('delete a rule; later rules move up by one')
-    .usage('[options] <number>')
-    .argument('[number]', 'as "mrf status --all" shows it')
+    .usage('[options] <rule>')
+    .argument('[rule...]', 'its text or its number, as "mrf status --all" shows them')
     .action(remove);
+}
+
+function ruleArgument(words: string[], flags: LiveFlags, command: Command): string {
+  // After `-i eth0`, a rule without quotes has been taken for more interfaces.
+  const oneWord = /\s/.test(flags.interface.at(-1) ?? '');
+  const unquoted = words.length === 0 && !oneWord ? flags.interface.splice(1) : words;
+  return requireArgument(unquoted.join(' ') || undefined, flags, command);
 }
 
 async function add(words: string[], flags: LiveFlags & { at?: number }, command: Command): Promise<void> {
   const { addRule } = await import('../../control/live/request.js');
-  // After `-i eth0`, a rule without quotes has been taken for more interfaces.
-  const unquoted = words.length === 0 && !flags.interface.at(-1)?.includes(' ') ? flags.interface.splice(1) : words;
-  const text = requireArgument(unquoted.join(' ') || undefined, flags, command);
+  const text = ruleArgument(words, flags, command);
   await changeEach(flags, (name) => addRule(name, text, flags), summary('added'));
 }
 
-async function remove(given: string | undefined, flags: LiveFlags, command: Command): Promise<void> {
+async function remove(words: string[], flags: LiveFlags, command: Command): Promise<void> {
   const { deleteRule } = await import('../../control/live/request.js');
-  const number = requireArgument(given, flags, command);
-  if (!/^\d+$/.test(number))
-    throw new InputError(printable(`"${number}" is not a rule's number. "mrf status --all" lists them.`));
-  await changeEach(flags, (name) => deleteRule(name, Number(number)), summary('deleted'));
+  // In `-i eth0 eth1 3`, only the number is the rule.
+  const numbered = words.length === 0 && NUMBER.test(flags.interface.at(-1) ?? '');
+  const rule = numbered ? requireArgument(undefined, flags, command) : ruleArgument(words, flags, command);
+  await changeEach(flags, (name) => deleteRule(name, NUMBER.test(rule) ? Number(rule) : rule), summary('deleted'));
 }
 
 function summary(verb: string): (changed: Changed) => string {

@@ -1,7 +1,9 @@
 /** What can be asked of an attached filter, and what comes of it. */
+
 import type { ClassifierName } from '../../classify/names.js';
 import { InputError, printable } from '../../errors.js';
 import type { RuleSet } from '../../rules/model.js';
+import type { SourcedRules } from './source.js';
 
 export interface ReloadOptions {
   /** Default: as it is. */
@@ -16,15 +18,19 @@ export interface ReloadOptions {
 
 export interface Reload extends ReloadOptions {
   readonly kind: 'reload';
-  readonly ruleSet: RuleSet;
+  readonly ruleSet: SourcedRules;
   /** Nobody asked for it in person, so it is no proof that anyone can still log in, and a trial goes on. */
   readonly unattended?: boolean;
+  /** It may have come about with no one meaning it, so it must not bring back rules that were rolled back. */
+  readonly automatic?: 'watch' | 'start';
 }
 
 export type Change =
   | Reload
   /** Without `at`, the rule goes last. Without its `text`, rule `at` is deleted. `ssh` is the asker's connection. */
   | { readonly kind: 'edit'; readonly at?: number; readonly text?: string; readonly ssh?: string }
+  /** Deletes the rule with this text. Its number is found within the change, so no other change can shift it. */
+  | { readonly kind: 'edit'; readonly matching: string; readonly ssh?: string }
   | { readonly kind: 'confirm' }
   /** Clears away a trial that is over. */
   | { readonly kind: 'settle' }
@@ -39,24 +45,32 @@ export interface Changed {
   readonly dryRun: boolean;
   /** The seconds that are left to confirm, or null if nothing awaits that. */
   readonly confirmWithin: number | null;
+  /** Set if the rules were in force already, so that the program was left alone. */
+  readonly unchanged?: true;
+  /** Set in a trial whose way back is to the very same rules. */
+  readonly nothingToRollBack?: true;
   /** The transpositions that it took to make a legal place for new rules. */
   readonly transpositions: number;
   /** The rule that was added or deleted. */
   readonly rule?: { readonly number: number; readonly text: string };
   readonly notices: readonly string[];
-  /** What an added or deleted rule has newly cut off, such as the SSH connection. */
+  /** Such as what an added or deleted rule has newly cut off, or the added rules that were discarded. */
   readonly warnings: readonly string[];
 }
 
 const LONGEST_TRIAL = 86_400;
 
 export function reloadChange(ruleSet: RuleSet, { classifier, dryRun, confirmWithin }: ReloadOptions): Reload {
+  checkTrialLength(confirmWithin);
+  return { kind: 'reload', ruleSet, classifier, dryRun, confirmWithin };
+}
+
+export function checkTrialLength(confirmWithin: number | undefined): void {
   if (confirmWithin !== undefined && !(confirmWithin > 0 && confirmWithin <= LONGEST_TRIAL)) {
     throw new InputError(
       `the time to confirm must be above 0 and at most ${LONGEST_TRIAL} seconds, not ${confirmWithin}`,
     );
   }
-  return { kind: 'reload', ruleSet, classifier, dryRun, confirmWithin };
 }
 
 /** A failed download or a half-saved file must not open a firewall. */

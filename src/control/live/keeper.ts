@@ -7,14 +7,22 @@ import { Controller } from '../controller.js';
 import { drainLog, type LogEntry } from '../log.js';
 import type { Change, Changed } from './change.js';
 import type { Channel } from './channel.js';
+import { discardedByDetach } from './discarded.js';
 import { type Prepared, replace } from './prepare.js';
 import { Present } from './present.js';
 import { untilItWins } from './retry.js';
 
 export interface Listeners {
   readonly onNotice?: (notice: string) => void;
+  /** For what needs attention, such as added rules that were discarded. Default: `onNotice`. */
+  readonly onWarning?: (warning: string) => void;
   /** Called for the packets of rules with `log`. */
   readonly onLog?: (entry: LogEntry) => void;
+}
+
+export function tell({ onNotice, onWarning = onNotice }: Listeners, said: Pick<Changed, 'notices' | 'warnings'>): void {
+  for (const notice of said.notices) onNotice?.(notice);
+  for (const warning of said.warnings) onWarning?.(warning);
 }
 
 /** Milliseconds between looks at the hook, the log and the clock. */
@@ -105,7 +113,10 @@ export class Keeper {
   private detach(): Promise<void> {
     return untilItWins(async (scope) => {
       const attached = this.findOwn(scope);
-      if (attached) swapProgram(this.target, attached.mode, attached.program.fd, NO_PROGRAM);
+      if (!attached) return;
+      const warnings = discardedByDetach(new Present(attached));
+      swapProgram(this.target, attached.mode, attached.program.fd, NO_PROGRAM);
+      tell(this.listeners, { notices: [], warnings });
     });
   }
 
@@ -138,11 +149,10 @@ export class Keeper {
     if (inPlace && !overdue) return;
     const isOurs = (): boolean => Scope.during((scope) => this.findOwn(scope) !== undefined);
     try {
-      if (isOurs()) await this.replace({ kind: inPlace ? 'settle' : 'adopt' });
+      if (isOurs()) tell(this.listeners, await this.replace({ kind: inPlace ? 'settle' : 'adopt' }));
     } catch (error) {
       if (isOurs()) throw error;
     }
-    if (inPlace) onNotice?.(`the change on ${name} was not confirmed in time, and has been rolled back`);
     if (isOurs()) return;
     onNotice?.(`the filter is no longer on ${name}: it was detached, or the interface is gone`);
     this.end();

@@ -3,18 +3,23 @@
  * that fails if that one has gone. So each packet sees the old rules or the new, a kill at any point leaves one or the
  * other, and of two changes at once the loser starts again from the winner's result.
  */
+
 import { orderLength, writeOrder } from '../../classify/live/order.js';
 import { Filter } from '../../kernel/filter.js';
 import { createConstant, createShared } from '../../kernel/maps.js';
 import type { Spare } from '../../kernel/program.js';
+import { carryHealth } from '../../kernel/state/health.js';
 import { encodeLedger } from '../../kernel/state/ledger.js';
 import { type EditionRecord, encodeManifest } from '../../kernel/state/manifest.js';
 import { packRules } from '../../kernel/state/rules.js';
 import { NO_PROGRAM, swapProgram } from '../../kernel/xdp.js';
 import { nextLedger } from './accounts.js';
 import type { Change, Changed } from './change.js';
-import { type Decision, decide, type Successor } from './decide.js';
+import { decide } from './decide.js';
+import type { Decision, Successor } from './decision.js';
 import type { Present } from './present.js';
+import { samePlans } from './same.js';
+import { unconfirmedOf } from './unconfirmed.js';
 
 export interface Prepared {
   readonly filter: Filter;
@@ -34,18 +39,19 @@ export async function replace(
 ): Promise<{ next?: Prepared; changed: Changed }> {
   const { target, mode, program } = present.attached;
   const decision = await decide(present, change);
-  const next = decision?.editions.length ? await prepare(decision, present, means) : undefined;
+  if (!decision) return { changed: describeUnchanged(present) };
+  const next = decision.editions.length ? await prepare(decision, present, means) : undefined;
   try {
-    if (decision) swapProgram(target, mode, program.fd, next?.filter.programFd ?? NO_PROGRAM);
+    swapProgram(target, mode, program.fd, next?.filter.programFd ?? NO_PROGRAM);
   } catch (error) {
     next?.filter.close();
     throw error;
   }
-  return { next, changed: describe(target.name, decision ?? { editions: [] }, next?.deadline) };
+  return { next, changed: describe(target.name, decision, next?.deadline) };
 }
 
 export async function prepare(
-  { editions, ends }: Decision,
+  { editions, ends, unconfirmed, rolledBack }: Decision,
   present: Present | undefined,
   means: Means,
 ): Promise<Prepared> {
@@ -72,7 +78,9 @@ export async function prepare(
     // A program that finds nobody listening stays quiet for a long while, and its controller starts just after it does.
     filter.banks.sampleInterval = means.lease === undefined ? 0 : 1;
     const links = { ledger, order: filter.bind(order.fd), previousCpus, lease: means.lease };
-    keep('mrf_manifest', encodeManifest({ editions: records, deadline: deadline?.toString(), ...links }));
+    carryHealth(filter, present?.attached);
+    const trials = { unconfirmed: unconfirmed ?? (present && unconfirmedOf(present)), rolledBack };
+    keep('mrf_manifest', encodeManifest({ editions: records, deadline: deadline?.toString(), ...links, ...trials }));
     return { filter, deadline };
   } catch (error) {
     filter.close();
@@ -80,21 +88,45 @@ export async function prepare(
   }
 }
 
-function record({ plan, requested }: Successor, rules: EditionRecord['rules']): EditionRecord {
+function record({ plan, requested, source }: Successor, rules: EditionRecord['rules']): EditionRecord {
   const { classifier, dryRun = false, ruleSet } = plan;
   const { file, families, policy } = ruleSet;
-  return { file, families, policy, requested, classifier, dryRun, rules, orderLength: orderLength(plan.families) };
+  return {
+    file,
+    families,
+    policy,
+    requested,
+    classifier,
+    dryRun,
+    rules,
+    orderLength: orderLength(plan.families),
+    source,
+  };
+}
+
+function describeUnchanged(present: Present): Changed {
+  const { target, manifest, secondsLeft = 0 } = present.attached;
+  const { classifier, dryRun } = manifest.editions[present.inForce];
+  const { rules } = present.ruleSet(present.inForce);
+  const confirmWithin = secondsLeft > 0 ? secondsLeft : null;
+  const idle = confirmWithin !== null && samePlans(present.edition(0).plan, present.edition(1).plan);
+  return {
+    ...describe(target.name, { editions: [] }, undefined),
+    ...{ rules: rules.length, classifier, dryRun, confirmWithin, unchanged: true },
+    ...(idle && { nothingToRollBack: true }),
+  };
 }
 
 export function describe(name: string, decision: Decision, deadline: bigint | undefined): Changed {
   const { transpositions = 0, rule, notices = [], warnings = [] } = decision;
-  const plan = decision.editions.at(0)?.plan;
+  const [plan, fallback] = [0, 1].map((index) => decision.editions.at(index)?.plan);
   return {
     interface: name,
     rules: plan?.ruleSet.rules.length ?? 0,
     classifier: plan?.classifier ?? '',
     dryRun: plan?.dryRun ?? false,
     confirmWithin: deadline === undefined ? null : Math.max(0, Number(deadline - process.hrtime.bigint()) / 1e9),
+    ...(plan && fallback && samePlans(plan, fallback) && { nothingToRollBack: true }),
     transpositions,
     ...(rule && { rule }),
     notices,

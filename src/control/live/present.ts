@@ -2,6 +2,7 @@ import { carryOrder } from '../../classify/live/order.js';
 import type { ClassifierName } from '../../classify/names.js';
 import { type Plan, planRules } from '../../classify/plan.js';
 import type { AttachedFilter } from '../../kernel/state/attached.js';
+import type { RuleSource } from '../../kernel/state/manifest.js';
 import type { StoredRules } from '../../kernel/state/rules.js';
 import { StoredState } from '../../kernel/state/stored.js';
 import type { RuleSet } from '../../rules/model.js';
@@ -13,6 +14,7 @@ export interface Edition {
   readonly requested: ClassifierName;
   /** Set if the kernel has these rules already. */
   readonly stored?: StoredRules;
+  readonly source?: RuleSource;
 }
 
 /** The filter that a change starts from. What its controller has in memory need not be read from the kernel. */
@@ -32,8 +34,8 @@ export class Present extends StoredState {
   }
 
   edition(index: number): Edition {
-    const { requested, rules } = this.attached.manifest.editions[index];
-    return { plan: this.plans[index] ?? this.restore(index), requested, stored: rules };
+    const { requested, rules, source } = this.attached.manifest.editions[index];
+    return { plan: this.plans[index] ?? this.restore(index), requested, stored: rules, source };
   }
 
   private restore(index: number): Plan {

@@ -29,9 +29,10 @@ export function addRule(
   return requestWithTags(name, { kind: 'edit', at, text, ssh: findSshConnection() }, options);
 }
 
-/** Deletes the rule with this number. Later rules move up by one. */
-export function deleteRule(name: string, rule: number): Promise<Changed> {
-  return request(name, { kind: 'edit', at: orZero(rule), ssh: findSshConnection() });
+/** Deletes the rule with this number or this text. Later rules move up by one, so only the text is safe in a race. */
+export function deleteRule(name: string, rule: number | string): Promise<Changed> {
+  const which = typeof rule === 'string' ? { matching: rule } : { at: orZero(rule) };
+  return request(name, { kind: 'edit', ...which, ssh: findSshConnection() });
 }
 
 /** JSON would turn NaN into null, which means "last". */

@@ -2,13 +2,33 @@
  * What an attached filter keeps in the kernel about itself. There are no pins and no files: the interface holds the
  * program, and the program holds its maps. The manifest is the one that names the others, by id.
  */
+
 import type { ChosenClassifier, ClassifierName } from '../../classify/names.js';
 import { HostError, printable } from '../../errors.js';
 import type { Family, Verdict } from '../../rules/model.js';
+import type { LoadOptions } from '../../rules/rule-file.js';
 import type { StoredRules } from './rules.js';
 
 /** Covers this folder's formats, `reorders` in the table and the counters: all that one release reads of another's. */
 export const LAYOUT_VERSION = 1;
+
+export type ReadOptions = Pick<LoadOptions, 'format' | 'chain' | 'prefilter'>;
+
+/** The file that rules came from, and how it was read. */
+export interface RuleSource {
+  /** Absolute. */
+  readonly path: string;
+  readonly options: ReadOptions;
+  /** The hash of that file and of each that it includes, by path. */
+  readonly files: Readonly<Record<string, string>>;
+}
+
+/** Rules that were put on trial, and not confirmed. */
+export interface Unconfirmed {
+  readonly digest: string;
+  /** Its `files` are only those that differed from the confirmed ones. */
+  readonly source?: RuleSource;
+}
 
 /** One set of rules in a program, and how it is run. */
 export interface EditionRecord {
@@ -21,6 +41,8 @@ export interface EditionRecord {
   readonly rules: StoredRules;
   /** The number of words that it has in the order map. */
   readonly orderLength: number;
+  /** Absent if the rules came from a pipe, the library or release 0.1.0. */
+  readonly source?: RuleSource;
 }
 
 export interface Manifest {
@@ -33,6 +55,10 @@ export interface Manifest {
   /** The counters of the program that this one replaced, in which packets may have been counted after that. */
   readonly previousCpus?: number;
   readonly lease?: number;
+  /** Oldest first. Release 0.1.0 did not write it. */
+  readonly unconfirmed?: readonly Unconfirmed[];
+  /** Set if the last change was a rollback: the warnings about the added rules that it discarded. */
+  readonly rolledBack?: readonly string[];
 }
 
 /** The version comes first, as four bytes, in this and every later layout. */

@@ -1,0 +1,79 @@
+/** Reading rules for filters that are attached already, as they were read last time unless told otherwise. */
+import { optionWords, type SourcedRules, sameFile } from '../control/live/source.js';
+import { InputError, printable } from '../errors.js';
+import { Scope } from '../kernel/scope.js';
+import { AttachedFilter } from '../kernel/state/attached.js';
+import type { ReadOptions, RuleSource } from '../kernel/state/manifest.js';
+import { StoredState } from '../kernel/state/stored.js';
+import { notice } from './output/notice.js';
+import { readRulesFor } from './rule-options.js';
+
+/** False is from `--no-chain` and the like. */
+export type Overrides = { readonly [Name in keyof ReadOptions]?: ReadOptions[Name] | false };
+
+export interface Reading {
+  readonly path: string;
+  readonly options: ReadOptions;
+  /** The options that were kept, and not given. */
+  readonly kept?: string;
+}
+
+/** Undefined if there is no filter, or it does not know. What is wrong with the interface is for the change to say. */
+export function sourceInForce(name: string): RuleSource | undefined {
+  try {
+    return requireSource(name);
+  } catch {
+    return undefined;
+  }
+}
+
+function requireSource(name: string): RuleSource | undefined {
+  return Scope.during((scope) => {
+    const state = new StoredState(AttachedFilter.require(scope, name));
+    return state.attached.manifest.editions[state.inForce].source;
+  });
+}
+
+export function readingFor(name: string, given: string | undefined, overrides: Overrides): Reading {
+  const source = given === undefined ? requireSource(name) : sourceInForce(name);
+  const path = given ?? source?.path;
+  if (path === undefined) {
+    throw new InputError(
+      printable(
+        `the filter on ${name} does not know its rule file: the rules came from a pipe, a program or an older mrf. ` +
+          'Name the file, with any --chain, --format or --prefilter that it needs.',
+      ),
+    );
+  }
+  const unsaid: ReadOptions = Object.fromEntries(
+    Object.entries(source?.options ?? {}).filter(([option]) => overrides[option as keyof Overrides] === undefined),
+  );
+  const same = source !== undefined && sameFile(source.path, path);
+  const words = optionWords(unsaid);
+  if (!same && words) notice(`${path} is another file than ${name} has now, so it is read without ${words}`);
+  const { format, chain, prefilter } = overrides;
+  const said = { format: format || undefined, chain: chain === false ? undefined : chain, prefilter };
+  return same ? { path, options: { ...said, ...unsaid }, kept: words } : { path, options: said };
+}
+
+/** Interfaces that share a reading share one pass over the file. */
+export async function readEach(
+  names: readonly string[],
+  readingOf: (name: string) => Reading,
+): Promise<(name: string) => SourcedRules> {
+  const groups = new Map<string, Reading & { names: string[] }>();
+  for (const name of new Set(names)) {
+    const reading = readingOf(name);
+    const key = `${reading.path}\0${optionWords(reading.options)}`;
+    if (!groups.get(key)?.names.push(name)) groups.set(key, { ...reading, names: [name] });
+  }
+  const rules = new Map<string, SourcedRules>();
+  for (const { path, options, kept, names: sharing } of groups.values()) {
+    const rulesFor = await readRulesFor(path, sharing, options).catch((error) => {
+      if (kept) notice(`the file is read with ${kept}, as last time. "mrf reload --help" says how to change that.`);
+      throw error;
+    });
+    for (const name of sharing) rules.set(name, rulesFor(name));
+  }
+  return (name) => rules.get(name) as SourcedRules;
+}

@@ -1,0 +1,22 @@
+/** A rule from `rule add` is in no file, so whatever discards one says which it was. */
+import type { StoredState } from '../../kernel/state/stored.js';
+import type { Description } from '../../rules/encode.js';
+import { findHeirs } from '../../rules/heirs.js';
+import type { RuleSet } from '../../rules/model.js';
+
+const isAdded = ({ line }: Description): boolean => line === 0;
+
+/** A warning for each added rule that has no heir. Without `heirs`, none has. */
+export function discardWarnings(name: string, rules: readonly Description[], heirs?: Int32Array): string[] {
+  return rules.flatMap((rule, index) =>
+    isAdded(rule) && (heirs?.[index] ?? -1) < 0 ? `discarded an added rule on ${name}: ${rule.text}` : [],
+  );
+}
+
+export function discardedBetween(name: string, before: RuleSet, after: RuleSet): string[] {
+  return before.rules.some(isAdded) ? discardWarnings(name, before.rules, findHeirs(before.rules, after.rules)) : [];
+}
+
+export function discardedByDetach(state: StoredState): string[] {
+  return discardWarnings(state.attached.target.name, state.descriptions(state.inForce));
+}

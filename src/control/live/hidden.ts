@@ -1,0 +1,72 @@
+/** Whether earlier rules take the packets of a rule that has just been added. */
+import { InputError } from '../../errors.js';
+import { Budget, OutOfBudget } from '../../rules/analysis/boxes.js';
+import { Space } from '../../rules/analysis/space.js';
+import { countEntries } from '../../rules/expand.js';
+import { canMatch, intersectMatches } from '../../rules/match.js';
+import type { Rule, RuleSet } from '../../rules/model.js';
+import type { Changed } from './change.js';
+
+/** The change waits for the answer, so a hard question is left to `mrf check`. */
+const BUDGET = 2_000_000;
+const MOST_PAIRS = 2_000_000;
+const MOST_OVERLAPS = 2000;
+const MOST_NAMED = 5;
+
+interface Earlier extends Rule {
+  readonly number: number;
+}
+
+export function hiddenRemarks(ruleSet: RuleSet, at: number): Pick<Changed, 'warnings' | 'notices'> {
+  const rule = ruleSet.rules[at - 1];
+  const earlier = overlapping(ruleSet.rules.slice(0, at - 1), rule);
+  const remedy = ([first]: readonly Earlier[]): string =>
+    `For it to decide them, delete it and add it with --at ${first.number}.`;
+  if (earlier.length > 0 && isCovered(ruleSet, rule, earlier)) {
+    const warning = `rule ${at} never matches: its packets are all taken by ${named(earlier)}. ${remedy(earlier)}`;
+    return { warnings: [warning], notices: [] };
+  }
+  const opposite = earlier.filter(({ verdict }) => verdict !== rule.verdict);
+  if (opposite.length === 0) return { warnings: [], notices: [] };
+  const fate = rule.verdict === 'drop' ? 'accepted' : 'dropped';
+  return {
+    warnings: [],
+    notices: [`some packets of rule ${at} may first be ${fate} by ${named(opposite)}. ${remedy(opposite)}`],
+  };
+}
+
+/** Each is cut down to the packets that it shares with `rule`, so that a long address list costs little. */
+function overlapping(rules: readonly Rule[], rule: Rule): Earlier[] {
+  const found: Earlier[] = [];
+  for (let index = 0, pairs = 0; index < rules.length && found.length < MOST_OVERLAPS; index++) {
+    const other = rules[index];
+    pairs += other.matches.length * rule.matches.length;
+    if (pairs > MOST_PAIRS) break;
+    const matches = other.matches.flatMap((a) => rule.matches.map((b) => intersectMatches(a, b))).filter(canMatch);
+    if (matches.length > 0) found.push({ ...other, matches, number: index + 1 });
+  }
+  return found;
+}
+
+function isCovered(ruleSet: RuleSet, rule: Rule, earlier: readonly Earlier[]): boolean {
+  const budget = new Budget(BUDGET);
+  try {
+    const rules = [...earlier, rule];
+    budget.spend(100 * countEntries({ ...ruleSet, rules }).reduce((sum, count) => sum + count));
+    return Space.of({ ...ruleSet, rules }).every((space) => {
+      const first = space.entries.firstOf(rules.length);
+      const covers = space.boxes.slice(0, first);
+      return space.boxes.slice(first, -1).every((box) => !space.findClear(box, covers, budget));
+    });
+  } catch (error) {
+    if (error instanceof OutOfBudget || error instanceof InputError) return false;
+    throw error;
+  }
+}
+
+function named(rules: readonly Earlier[]): string {
+  if (rules.length === 1) return `rule ${rules[0].number} (${rules[0].text})`;
+  const numbers = rules.slice(0, MOST_NAMED).map(({ number }) => number);
+  const last = rules.length > MOST_NAMED ? 'others' : numbers.pop();
+  return `rules ${numbers.join(', ')} and ${last}`;
+}

@@ -1,0 +1,39 @@
+/** A rule that is given as text, to be added or deleted. */
+import { InputError, printable } from '../../errors.js';
+import type { Rule, RuleSet } from '../../rules/model.js';
+import { sameRule } from './same.js';
+
+/** Here, and not in the command, because loading the reader takes longer than the rest of a small change. */
+export async function readRule(text: string, { families }: RuleSet, name: string): Promise<Rule> {
+  const { parseRule } = await import('../../rules/formats/nft/single.js');
+  return parseRule(text, families, name);
+}
+
+/** The number of the rule that is written so, or failing that, of one that means the same. */
+export async function findRule(text: string, ruleSet: RuleSet, name: string): Promise<number> {
+  const { rules } = ruleSet;
+  const where = (holds: (rule: Rule) => boolean): number[] => [...rules.keys()].filter((index) => holds(rules[index]));
+  const wanted = squeeze(text);
+  let found = where((rule) => squeeze(rule.text) === wanted);
+  if (found.length === 0) {
+    const meant = await readRule(text, ruleSet, name).catch((error) => {
+      if (!(error instanceof InputError)) throw error;
+    });
+    if (meant) found = where((rule) => sameRule(rule, meant));
+  }
+  if (found.length === 0) {
+    throw new InputError(printable(`${name} has no rule "${wanted}". "mrf status --all" lists the rules.`));
+  }
+  // Deleting what was added undoes that, and leaves the file's own copy alone.
+  const added = found.find((index) => rules[index].line === 0);
+  if (added !== undefined) return added + 1;
+  if (found.every((index) => sameRule(rules[index], rules[found[0]]))) return found[0] + 1;
+  const numbers = found.slice(0, 10).map((index) => index + 1);
+  throw new InputError(
+    printable(`"${wanted}" stands for different rules on ${name}, among them ${numbers.join(', ')}. Give a number.`),
+  );
+}
+
+function squeeze(text: string): string {
+  return text.trim().replace(/\s+/g, ' ');
+}

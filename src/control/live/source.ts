@@ -1,0 +1,55 @@
+/** Where a filter's rules came from, so that a reload can read them the same way. */
+import { createHash } from 'node:crypto';
+import { readFileSync, realpathSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type { ReadOptions, RuleSource } from '../../kernel/state/manifest.js';
+import type { RuleSet } from '../../rules/model.js';
+
+export type SourcedRules = RuleSet & { readonly source?: RuleSource };
+
+/** These name one thing in this process, and another in the next. */
+const PER_PROCESS = /^(-$|\/dev\/(stdin$|fd\/)|\/proc\/)/;
+
+/** Undefined for what cannot be read again, such as a pipe. */
+export function describeSource(
+  given: string,
+  { format, chain, prefilter }: ReadOptions,
+  includes: readonly string[] = [],
+): RuleSource | undefined {
+  if (PER_PROCESS.test(given)) return undefined;
+  // Links are not resolved, because a link that is pointed elsewhere is how some tools publish a new version.
+  const path = resolve(given);
+  const files: Record<string, string> = {};
+  for (const file of [path, ...includes]) {
+    const hash = hashFile(file);
+    if (hash) files[resolve(file)] = hash;
+  }
+  return path in files ? { path, options: { format, chain, prefilter: prefilter || undefined }, files } : undefined;
+}
+
+function hashFile(path: string): string | undefined {
+  try {
+    return statSync(path).isFile() ? createHash('sha256').update(readFileSync(path)).digest('base64') : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function sameFile(a: string, b: string): boolean {
+  try {
+    return resolve(a) === resolve(b) || realpathSync(a) === realpathSync(b);
+  } catch {
+    return false;
+  }
+}
+
+/** The same file, read with the same options, whatever it held each time. */
+export function sameSource(a: RuleSource | undefined, b: RuleSource | undefined): boolean {
+  return !!a && !!b && sameFile(a.path, b.path) && optionWords(a.options) === optionWords(b.options);
+}
+
+/** As on a command line. */
+export function optionWords({ format, chain, prefilter }: ReadOptions): string {
+  const words = [format && `--format ${format}`, chain !== undefined && `--chain ${chain}`, prefilter && '--prefilter'];
+  return words.filter(Boolean).join(' ');
+}

@@ -1,0 +1,48 @@
+/**
+ * A rollback restores the rules in the kernel, but the file still holds the bad ones. So the filter remembers what was
+ * put on trial and never confirmed, and nothing automatic may put that in force.
+ */
+import type { RuleSource, Unconfirmed } from '../../kernel/state/manifest.js';
+import type { Present } from './present.js';
+import { digestOf } from './same.js';
+import { type SourcedRules, sameSource } from './source.js';
+
+const MOST_REMEMBERED = 16;
+
+export function unconfirmedOf(present: Present): readonly Unconfirmed[] {
+  const { unconfirmed, deadline } = present.attached.manifest;
+  // Release 0.1.0 kept no list, but its trial can be read from the program.
+  return unconfirmed ?? (deadline === undefined ? [] : withTrial([], rulesOnTrial(present)));
+}
+
+/** As their file gave them, without the rules that were added since. */
+export function rulesOnTrial(present: Present): SourcedRules {
+  const ruleSet = present.ruleSet(0);
+  const { source } = present.attached.manifest.editions[0];
+  return { ...ruleSet, source, rules: ruleSet.rules.filter(({ line }) => line > 0) };
+}
+
+/** `confirmed` is the source of the rules that the trial would go back to. */
+export function withTrial(list: readonly Unconfirmed[], rules: SourcedRules, confirmed?: RuleSource): Unconfirmed[] {
+  const digest = digestOf(rules);
+  const { source } = rules;
+  const changed = Object.entries(source?.files ?? {}).filter(([file, hash]) => confirmed?.files[file] !== hash);
+  const entry = { digest, source: source && { ...source, files: Object.fromEntries(changed) } };
+  return [...list.filter((other) => other.digest !== digest), entry].slice(-MOST_REMEMBERED);
+}
+
+/** Once these rules are in force for good, their file no longer holds anything that was rolled back. */
+export function withoutRules(list: readonly Unconfirmed[], rules: SourcedRules): Unconfirmed[] {
+  const digest = list.length > 0 && digestOf(rules);
+  return list.filter((entry) => entry.digest !== digest && !sameSource(entry.source, rules.source));
+}
+
+/** Also if only another of their files has changed since the trial, such as an included list that cron rewrites. */
+export function isUnconfirmed(list: readonly Unconfirmed[], rules: SourcedRules): boolean {
+  const digest = list.length > 0 && digestOf(rules);
+  return list.some((entry) => {
+    const changed = Object.entries(entry.source?.files ?? {});
+    const stillThere = changed.length > 0 && changed.every(([file, hash]) => rules.source?.files[file] === hash);
+    return entry.digest === digest || (stillThere && sameSource(entry.source, rules.source));
+  });
+}
