@@ -65,6 +65,7 @@ spec:
             - --watch
             # Where the nodes' first address is IPv6, put the variable in square brackets.
             - --metrics=$(NODE_IP):9464
+            - --metrics-retry
           env:
             - name: INTERFACE
               value: eth0

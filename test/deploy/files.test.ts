@@ -5,6 +5,8 @@ import { mrf, projectFile, scratch } from '../support/command.js';
 
 const read = (path: string) => readFileSync(projectFile(path), 'utf8');
 const unit = read('deploy/mrf@.service');
+/** systemd-analyze insists that the command exists, and mrf need not be installed. */
+const runnableUnit = unit.replaceAll(/^(Exec\w+)=mrf /gm, `$1=${process.execPath} `);
 const manifest = read('deploy/kubernetes.yaml');
 const env = { ...process.env, VAGRANT_CHECKPOINT_DISABLE: '1' };
 
@@ -49,12 +51,25 @@ test('the unit and the DaemonSet grant the same capabilities', (t) => {
 
 testWith('systemd-analyze', 'systemd finds nothing to say about the unit', (t) => {
   const file = scratch(t);
-  // It insists that the command exists, and mrf need not be installed.
-  file('mrf@.service', unit.replaceAll(/^(Exec\w+)=mrf /gm, `$1=${process.execPath} `));
+  file('mrf@.service', runnableUnit);
   const { status, stderr } = spawnSync('systemd-analyze', ['verify', file('mrf@eth0.service')], { encoding: 'utf8' });
   t.is(status, 0, stderr);
   // A misspelt setting is only a warning, and other units of the host may have warnings of their own.
   t.notRegex(stderr, /mrf@/);
+});
+
+testWith('systemd-analyze', 'the unit forms no cycle with a service that needs the network early', (t) => {
+  const file = scratch(t);
+  file('mrf@.service', runnableUnit);
+  // So cloud-init is ordered: after the network has been configured, and before sysinit.target.
+  const order = 'DefaultDependencies=no\nAfter=network-pre.target\nBefore=sysinit.target';
+  file('early.service', `[Unit]\n${order}\n[Service]\nExecStart=${process.execPath}\n`);
+  const boot = file('boot.target', '[Unit]\nWants=sysinit.target early.service mrf@eth0.service\n');
+  const { status, stderr } = spawnSync('systemd-analyze', ['verify', boot], { encoding: 'utf8' });
+  // It breaks a cycle by dropping a job, and still exits with 0.
+  t.notRegex(stderr, /ordering cycle/);
+  t.is(status, 0, stderr);
+  t.regex(unit, /^Before=.*network-pre\.target/m);
 });
 
 testWith('vagrant', 'the Vagrantfile is valid', (t) => {
