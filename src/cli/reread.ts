@@ -50,7 +50,7 @@ export function readingFor(name: string, given: string | undefined, overrides: O
   );
   const same = source !== undefined && sameFile(source.path, path);
   const words = optionWords(unsaid);
-  if (!same && words) notice(`${path} is another file than ${name} has now, so it is read without ${words}`);
+  if (!same && words) notice(`the rules on ${name} came from another file, so ${path} is read without ${words}`);
   const { format, chain, prefilter } = overrides;
   const said = { format: format || undefined, chain: chain === false ? undefined : chain, prefilter };
   return same ? { path, options: { ...said, ...unsaid }, kept: words } : { path, options: said };

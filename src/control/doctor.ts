@@ -6,7 +6,7 @@ import { HostError } from '../errors.js';
 import { ERRNO, NEEDS_PRIVILEGES, OLDEST_KERNEL } from '../kernel/failure.js';
 import { Filter } from '../kernel/filter.js';
 import { native } from '../kernel/libbpf.js';
-import { describeLink, type Link, notEthernet, vlanRemedy } from '../kernel/link.js';
+import { describeLink, type Link, notEthernet, vethCaveat, vlanRemedy } from '../kernel/link.js';
 import { ignoresNativeMode, restartWarning } from '../kernel/nic-drivers.js';
 import { Scope } from '../kernel/scope.js';
 import { AttachedFilter } from '../kernel/state/attached.js';
@@ -110,7 +110,7 @@ function checkDriver(target: NetworkInterface, link: Link): Result {
 }
 
 function checkVlan({ name }: NetworkInterface, link: Link): Result {
-  if (link.vlanOffloads.length === 0) return ['ok', 'tags reach the filter'];
+  if (link.vlanOffloads.length === 0) return ['ok', vethCaveat(name, link)[0] ?? 'tags reach the filter'];
   return ['warning', `Offload strips the tags. ${vlanRemedy(name, link)}`];
 }
 

@@ -1,7 +1,7 @@
 /** A card with VLAN offload removes the tag before XDP runs, so every frame looks untagged to the filter. */
 import { HostError, printable } from '../errors.js';
 import { Device } from '../kernel/device.js';
-import { describeLink, vlanRemedy } from '../kernel/link.js';
+import { describeLink, vethCaveat, vlanRemedy } from '../kernel/link.js';
 import { Scope } from '../kernel/scope.js';
 import type { NetworkInterface } from '../kernel/xdp.js';
 import { type Rule, type RuleSet, UNTAGGED } from '../rules/model.js';
@@ -34,8 +34,9 @@ function dropsWrongly({ verdict, matches }: Rule): boolean {
 /** Throws if the lost tags would make the rules drop what they should not. If they only drop less, it says so. */
 export function checkTags(target: NetworkInterface, file: string, rules: readonly Rule[]): string[] {
   const dependent = rules.filter(needsTags);
-  const link = dependent.length > 0 ? describeLink(target) : undefined;
-  if (!link?.vlanOffloads.length) return [];
+  if (dependent.length === 0) return [];
+  const link = describeLink(target);
+  if (link.vlanOffloads.length === 0) return vethCaveat(target.name, link);
   const harmful = dependent.find(dropsWrongly);
   const { line, file: own = file, text } = harmful ?? dependent[0];
   const message =
@@ -48,8 +49,9 @@ export function checkTags(target: NetworkInterface, file: string, rules: readonl
 /** The rules as this interface can run them. A prefilter passes whatever a tag could save. */
 export function fitToOffload(target: NetworkInterface, ruleSet: RuleSet): { ruleSet: RuleSet; notices: string[] } {
   if (!ruleSet.approximate) return { ruleSet, notices: checkTags(target, ruleSet.file, ruleSet.rules) };
-  const link = ruleSet.rules.some(needsTags) ? describeLink(target) : undefined;
-  if (!link?.vlanOffloads.length) return { ruleSet, notices: [] };
+  if (!ruleSet.rules.some(needsTags)) return { ruleSet, notices: [] };
+  const link = describeLink(target);
+  if (link.vlanOffloads.length === 0) return { ruleSet, notices: vethCaveat(target.name, link) };
   const notice = `${target.name} strips VLAN tags, so the prefilter drops nothing on the ground of a tag or a VLAN interface.`;
   return {
     ruleSet: { ...ruleSet, rules: ruleSet.rules.map((rule) => (needsTags(rule) ? withoutTags(rule) : rule)) },

@@ -46,3 +46,9 @@ export function vlanRemedy(name: string, { vlanOffloads }: Link): string {
   const flags = vlanOffloads.map((offload) => (offload === VLAN_OFFLOADS[0] ? 'rxvlan' : offload));
   return `Rules that depend on VLAN tags need --disable-vlan-offload, or: ethtool -K ${name} ${flags.join(' off ')} off`;
 }
+
+/** The peer is mostly in another namespace, where its settings cannot be read. */
+export function vethCaveat(name: string, { driver }: Link): string[] {
+  if (driver !== 'veth') return [];
+  return [`${name} is a veth, so tags reach the filter only after this on its peer: ethtool -K PEER txvlan off`];
+}

@@ -48,6 +48,16 @@ kernelTest('attach turns the offload off on request', async (t) => {
   t.is(await offload(link), 'off');
 });
 
+kernelTest('on a veth, rules that depend on tags come with word of the peer', async (t) => {
+  const { attach, mrf, on, file } = await linkFor(t, { silent: true });
+  const peer = /veth1 is a veth.*ethtool -K PEER txvlan off/;
+  await (await attach(BY_VLAN_INTERFACE, '--disable-vlan-offload')).says(peer);
+  t.regex((await mrf('rule', 'add', 'vlan id 10 accept', ...on)).stderr, peer);
+  t.regex((await mrf('reload', '--prefilter', ...on)).stderr, peer);
+  t.regex((await mrf('doctor', ...on)).stdout, peer);
+  t.notRegex((await mrf('reload', file('plain.nft', 'udp dport 9 drop'), ...on)).stderr, peer);
+});
+
 kernelTest('a prefilter passes a frame that may have lost its tag, and still drops on other grounds', async (t) => {
   const { attach, hosts, status } = await linkFor(t, { silent: true });
   const controller = await attach(BY_VLAN_INTERFACE, '--prefilter');

@@ -105,7 +105,9 @@ async function reread(path: string, flags: Flags, watch: FileWatch): Promise<(na
   ]);
   const rulesFor = await readEach(flags.interface, (name) => {
     const source = sourceInForce(name);
-    return { path, options: source && sameFile(source.path, path) ? source.options : flags };
+    if (source && sameFile(source.path, path)) return { path, options: source.options };
+    if (source) notice(`the rules on ${name} came from ${source.path}, but this controller reads ${path}`);
+    return { path, options: flags };
   });
   watch.follow(rulesFor(flags.interface[0]).includes ?? []);
   const { dryRun, confirmReloadsWithin: confirmWithin } = flags;

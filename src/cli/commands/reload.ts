@@ -29,9 +29,9 @@ export function defineReload(program: Command): void {
     .option('--no-dry-run', 'end a dry run')
     .addOption(jsonOption());
   takesRules(command)
-    .option('--no-format', 'drop the --format that is kept for the same file')
-    .option('--no-chain', 'drop the --chain that is kept for the same file')
-    .option('--no-prefilter', 'drop the --prefilter that is kept for the same file')
+    .option('--no-format', 'read the file without the --format of last time')
+    .option('--no-chain', 'read the file without the --chain of last time')
+    .option('--no-prefilter', 'read the file without the --prefilter of last time')
     .action(run);
 }
 

@@ -107,3 +107,13 @@ kernelTest('whatever discards added rules lists them', async (t) => {
   await add(11);
   t.regex((await mrf('detach', ...on)).stderr, listed(11));
 });
+
+kernelTest('SIGHUP says so when it replaces the rules of another file', async (t) => {
+  const link = await linkFor(t);
+  const controller = await link.attach(dropping([1]));
+  await link.mrf('reload', link.file('other.nft', dropping([2])), ...link.on);
+  controller.child.kill('SIGHUP');
+  await controller.says(/reloaded/);
+  t.regex(controller.output, /rules on veth1 came from .*other.nft, but this controller reads .*rules.nft/);
+  t.is(await texts(link), dropping([1]));
+});

@@ -1,4 +1,5 @@
 import { utimesSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually, MAIN, watch } from '../../support/command.js';
 import { kernelTest } from '../../support/kernel.js';
 import { linkFor } from '../../support/link.js';
@@ -45,6 +46,24 @@ for (const [how, start] of [
     await inForce(BAD);
   });
 }
+
+kernelTest('a controller that writes to its terminal outlives it, and reloads nothing', async (t) => {
+  const { receiver, file, status, trial, rules, inForce } = await host(t);
+  const terminal = watch(receiver.spawn('script', ['-qc', 'HISTFILE= exec bash --norc -i', '/dev/null']));
+  terminal.child.stdin.write(`${process.execPath} ${MAIN} attach ${file('rules.nft', GOOD)} -i veth1\n`);
+  await terminal.says(/filtering/);
+  const { controller } = await status();
+  t.teardown(() => process.kill(controller, 'SIGKILL'));
+  await trial(0.2);
+  await terminal.says(/rolled back/);
+  await kill(terminal);
+  // It has nowhere to say that it took the hang-up for what it was.
+  await sleep(2000);
+  t.is(await rules(), GOOD);
+  process.kill(controller, 'SIGHUP');
+  await inForce(BAD);
+  t.like(await status(), { controller });
+});
 
 kernelTest('a controller that restarts during a trial leaves the deadline standing', async (t) => {
   const { attach, trial, status, rules, mrf, on } = await host(t);
