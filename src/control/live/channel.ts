@@ -5,7 +5,7 @@ import { HostError } from '../../errors.js';
 import type { Scope } from '../../kernel/scope.js';
 import { takeLease } from '../../kernel/state/lease.js';
 import type { Change, Changed } from './change.js';
-import { decodeChange, encodeFailure, GREETING, readLine, socketPath } from './wire.js';
+import { decodeChange, encodeFailure, GREETING, PROTOCOL, readLine, socketPath } from './wire.js';
 
 /** Anyone may connect. Those who have not shown the secret get few places, and the oldest gives way to a newcomer. */
 const MOST_STRANGERS = 64;
@@ -18,7 +18,8 @@ export class Channel {
   /** Both last as long as the scope. */
   static async open(scope: Scope): Promise<Channel> {
     const [socket, secret] = [`mrf-xdp/${randomBytes(12).toString('hex')}`, randomBytes(32).toString('hex')];
-    const channel = new Channel(takeLease(scope, { pid: process.pid, socket, secret }), Buffer.from(secret));
+    const lease = takeLease(scope, { pid: process.pid, socket, secret, protocol: PROTOCOL });
+    const channel = new Channel(lease, Buffer.from(secret));
     const server = createServer((client) => void channel.serve(client));
     scope.defer(() => {
       server.close();

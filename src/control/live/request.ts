@@ -1,7 +1,7 @@
 /** Changing an attached filter: through its controller, which has the lists at hand, or else directly. */
 
 import { connect } from 'node:net';
-import { HostError } from '../../errors.js';
+import { HostError, printable } from '../../errors.js';
 import { AttachedFilter } from '../../kernel/state/attached.js';
 import type { Lease } from '../../kernel/state/lease.js';
 import { findInterface } from '../../kernel/xdp.js';
@@ -9,7 +9,7 @@ import type { RuleSet } from '../../rules/model.js';
 import { type Change, type Changed, type ReloadOptions, reloadChange } from './change.js';
 import { untilItWins } from './retry.js';
 import { findSshConnection } from './ssh.js';
-import { decodeAnswer, encodeChange, GREETING, readLine, socketPath } from './wire.js';
+import { decodeAnswer, encodeChange, GREETING, PROTOCOL, readLine, socketPath } from './wire.js';
 
 /** Milliseconds to wait for a sign of life. A controller that was passed over adopts the result when it wakes. */
 const PATIENCE = 2000;
@@ -59,14 +59,22 @@ export function request(name: string, change: Change): Promise<Changed> {
   return untilItWins(async (scope) => {
     const attached = AttachedFilter.require(scope, name);
     const { lease } = attached;
-    const answer = lease && (await ask(lease, change));
+    const answer = lease?.protocol === PROTOCOL && (await ask(lease, change));
     if (answer) return answer;
     // Loaded only now, since with a controller it would take longer than the change.
     const [{ replace }, { Present }] = await Promise.all([import('./prepare.js'), import('./present.js')]);
     const { next, changed } = await replace(new Present(attached), change, { lease: lease && attached.manifest.lease });
     next?.filter.close();
-    return changed;
+    if (!lease || lease.protocol === PROTOCOL) return changed;
+    return { ...changed, notices: [...changed.notices, describeOtherVersion(name)] };
   });
+}
+
+function describeOtherVersion(name: string): string {
+  return printable(
+    `the controller of ${name} is from another version of mrf, so this was done without it. ` +
+      'Until you restart it, give every reload its file and any --chain, --format or --prefilter.',
+  );
 }
 
 /** Undefined if the controller did not take the change up. */

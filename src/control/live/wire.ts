@@ -10,6 +10,12 @@ import type { Change, Changed } from './change.js';
 
 export const GREETING = 'ready';
 
+/**
+ * Raise it whenever a change gains a field or a rule's text gains another meaning. A controller ignores the fields that
+ * it does not know and reads rules in its own way, so a command asks only one that has the same number.
+ */
+export const PROTOCOL = 2;
+
 /** Abstract, so it is private to the network namespace and leaves no file. Node's versions agree only on a full name. */
 export function socketPath(name: string): string {
   return `\0${name}`.padEnd(108, '.');

@@ -9,6 +9,8 @@ export interface Lease {
   /** The abstract socket on which it takes changes, and the secret that a client must show there. */
   readonly socket: string;
   readonly secret: string;
+  /** What is spoken on that socket. Release 0.1.0 did not write it. */
+  readonly protocol?: number;
 }
 
 /** Returns its id. */
