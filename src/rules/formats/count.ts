@@ -11,8 +11,8 @@ const IPTABLES =
 
 /** A match is a rule if it has the first group. Other matches step over text that may only look like one. */
 const RULES: Readonly<Record<RuleFormat, RegExp>> = {
-  // A verdict, with the rest of its statement. Those of comments, strings, policies and maps are stepped over.
-  nft: /#.*|"[^"\n]*"|(?::|\bpolicy)[ \t]*[a-z]*|(?<![^\s;{}])(accept|drop|reject|return|jump|goto)(?![^\s;}#])[^;\n#"]*/gi,
+  // A verdict, with the rest of its statement. Those of comments, variables, strings, policies and maps are stepped over.
+  nft: /(?:#|\b(?:re)?define[ \t]).*|"[^"\n]*"|(?::|\bpolicy)[ \t]*[a-z]*|(?<![^\s;{}])(accept|drop|reject|return|jump|goto)(?![^\s;}#])[^;\n#"]*/gi,
   iptables: IPTABLES,
   ip6tables: IPTABLES,
   cisco: /^[ \t]*(?:access-list +\S+ +|(?:sequence +)?\d+ +)?(permit|deny)[ \t]/gim,

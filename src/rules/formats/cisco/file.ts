@@ -1,5 +1,6 @@
 /** The access lists in an IOS configuration, or in the output of `show access-lists`. */
 import { InputError, printable } from '../../../errors.js';
+import { watchHeap } from '../../../heap.js';
 import { type Chain, type Firewall, packet, type Step, unknown } from '../../firewall/model.js';
 import { listNames, named, type Wanted } from '../../firewall/select.js';
 import { ICMPV6, only } from '../../protocols.js';
@@ -81,6 +82,7 @@ class FileReader {
   }
 
   private readLine(line: Line): void {
+    watchHeap();
     const { within } = this;
     const list = typeof within === 'object' && 'kind' in within ? within : undefined;
     const words = new Words(line);
@@ -209,7 +211,7 @@ function kindOfNumber(name: Word, words: Words): ListKind | undefined {
 }
 
 function inOrder(entries: List['entries']): Step[] {
-  return [...entries].sort(([a], [b]) => a - b).map(([, step]) => step);
+  return [...entries.keys()].sort((a, b) => a - b).map((sequence) => entries.get(sequence) as Step);
 }
 
 /** Inspection lets the replies to a session through, whatever the lists say of them. */
