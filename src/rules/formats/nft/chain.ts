@@ -2,9 +2,8 @@
 import { HOOKS, type Hook } from '../../firewall/model.js';
 import { MAX_NESTING, MAX_RULES, overLimit } from '../limits.js';
 import { readBlock } from './blocks.js';
-import { Elements } from './elements.js';
+import { Elements, isRange } from './elements.js';
 import type { Lexer, Token } from './lexer.js';
-import { skipUntil } from './opaque.js';
 import { readRule } from './rule.js';
 import { readNumber } from './scalar.js';
 import type { ChainDraft, Draft, Table } from './table.js';
@@ -27,7 +26,7 @@ export function readChainStatement(lexer: Lexer, table: Table, chain: ChainDraft
   } else if (lexer.accept('type')) {
     chain.hook = readHook(lexer);
     if (lexer.at('policy')) readChainStatement(lexer, table, chain);
-  } else if (lexer.at('flags')) skipUntil(lexer);
+  } else if (lexer.accept('flags')) lexer.expect('offload');
   else chain.drafts.push(...readCountedRule(lexer, table, depth));
 }
 
@@ -58,9 +57,9 @@ function readDevices(lexer: Lexer): string[] | undefined {
   if (lexer.accept('devices')) lexer.expect('=');
   else if (!lexer.accept('device')) return undefined;
   const devices = new Elements(['name']);
-  return (lexer.at('{') ? devices.readSet(lexer) : devices.readOne(lexer)).columns[0].filter(
-    (cell) => typeof cell === 'string',
-  );
+  const [cells] = (lexer.at('{') ? devices.readSet(lexer) : devices.readOne(lexer)).columns;
+  if (devices.catchAll) cells.push('*');
+  return cells.flatMap((cell) => (typeof cell === 'string' ? cell : isRange(cell) ? [] : cell.text));
 }
 
 function readPriority(lexer: Lexer): number {

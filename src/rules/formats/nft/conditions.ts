@@ -2,24 +2,19 @@ import { Conjunction } from '../../firewall/conjunction.js';
 import { all, any, type Condition, not, unknown } from '../../firewall/model.js';
 import { IP } from '../../protocols.js';
 import { rangesInclude } from '../../ranges.js';
-import { MAX_CONDITIONS, overLimit } from '../limits.js';
+import { MAX_CONDITIONS, MAX_NESTING, overLimit } from '../limits.js';
 import { quote } from '../source.js';
+import { type Branch, branches } from './branches.js';
 import { isOrder, type Operator, readOperator } from './comparison.js';
-import { Elements, isRange, type Verdict } from './elements.js';
-import { FAMILY } from './fields.js';
-import { readFlags } from './flags.js';
+import { Elements, isRange } from './elements.js';
+import { FAMILY, OPAQUE } from './fields.js';
+import { flagsInSet, readFlags } from './flags.js';
 import type { Lexer, Token } from './lexer.js';
-import { membership, type Subject } from './membership.js';
-import { acceptAny, skipValue } from './opaque.js';
+import { membership, presence, type Subject } from './membership.js';
+import { acceptAny, BITWISE, skipConstant, skipGroup, skipValue } from './opaque.js';
 import { readPrimary } from './scalar.js';
-import { type Header, readSelector } from './selectors.js';
+import { atSelector, type Header, readSelector } from './selectors.js';
 import type { Table } from './table.js';
-
-/** What a verdict map does with the packets for which the condition holds. Without a verdict, that is unknown. */
-export interface Branch {
-  readonly condition: Condition;
-  readonly verdict?: Verdict;
-}
 
 /**
  * One rule's conditions so far. As in nft, a header implies its family or protocol (`tcp dport` holds only for TCP),
@@ -57,15 +52,49 @@ export class Conditions {
     const operator = readOperator(lexer);
     if (atNamedSet(lexer)) {
       this.#deferMembership(lexer, subjects, operator ?? '==');
-    } else if (subjects.length === 1 && typeof field.type === 'object' && field.flags) {
-      this.known.add(field.holds(readFlags(lexer, field.type, mask, field.flags === 'several', operator), token));
-    } else {
-      const condition = membership(subjects, readOperand(lexer, subjects, operator), operator ?? '==');
-      this.known.add(condition);
-      if (operator === '!=' || subjects.length > 1 || condition.kind !== 'packet') return;
-      this.#familyNamed ||= field === FAMILY;
-      this.#protocolNamed ||= condition.matches[0]?.protocol?.every(([low, high]) => low === high) ?? false;
+      return;
     }
+    const flags = subjects.length === 1 && typeof field.type === 'object' && field.flags ? field : undefined;
+    if (flags && (!lexer.at('{') || isOrder(operator))) {
+      this.known.add(flags.holds(readFlags(lexer, flags.type, mask, operator), token));
+      return;
+    }
+    const first = lexer.token;
+    const elements = readOperand(lexer, subjects, operator);
+    if (flags && !elements.catchAll && !elements.limit) {
+      this.known.add(flags.holds(flagsInSet(elements, first, mask, flags.flags === 'several', operator), token));
+      return;
+    }
+    const condition = membership(subjects, elements, operator ?? '==');
+    this.known.add(condition);
+    if (operator === '!=' || subjects.length > 1 || condition.kind !== 'packet') return;
+    this.#familyNamed ||= field === FAMILY;
+    this.#protocolNamed ||= condition.matches[0]?.protocol?.every(([low, high]) => low === high) ?? false;
+  }
+
+  /**
+   * Reads the value that a statement works with, as after `set` or `counter name`. The value itself does not matter, but
+   * the rule ends where a field in it is missing or a map lacks the key. `onCondition` is called before either is added.
+   */
+  readValue(lexer: Lexer, onCondition: () => void, depth = 0): void {
+    if (depth === MAX_NESTING) throw lexer.error(lexer.token, overLimit(MAX_NESTING, 'levels of nesting'));
+    do {
+      if (atSelector(lexer)) {
+        onCondition();
+        const subjects = this.readSubjects(lexer);
+        if (lexer.accept('map')) this.#readLookup(lexer, subjects);
+        else this.known.add(presence(subjects));
+      } else if (lexer.accept('(')) {
+        this.readValue(lexer, onCondition, depth + 1);
+        lexer.expect(')');
+      } else skipConstant(lexer);
+      const { token } = lexer;
+      if (lexer.accept('map')) {
+        onCondition();
+        skipValue(lexer);
+        this.known.add(unknown('whether this map has the key', token));
+      }
+    } while (acceptAny(lexer, BITWISE) || lexer.accept(','));
   }
 
   /** Reads what follows `vmap`. */
@@ -78,6 +107,7 @@ export class Conditions {
     return () => {
       const map = this.table.set(lexer.written(token).slice(1), token);
       const elements = map.elements(lexer, token);
+      lexer.countValues(token, elements.count);
       if (elements.mapsTo !== 'verdict') throw lexer.error(token, `${quote(lexer.written(token))} is no verdict map`);
       return map.grows || map.shrinks || elements.expires
         ? [{ condition: changing(lexer, token) }]
@@ -105,6 +135,11 @@ export class Conditions {
     }
   }
 
+  #readLookup(lexer: Lexer, subjects: readonly Subject[]): void {
+    if (atNamedSet(lexer)) this.#deferMembership(lexer, subjects, '==');
+    else this.known.add(membership(subjects, new Elements(typesOf(subjects), 'data').readSet(lexer), '=='));
+  }
+
   #deferMembership(lexer: Lexer, subjects: readonly Subject[], operator: Operator): void {
     if (isOrder(operator)) throw lexer.error(lexer.token, `'${operator}' needs a single value, not a range or a set`);
     const token = lexer.take();
@@ -130,17 +165,27 @@ function changing(lexer: Lexer, token: Token): Condition {
 }
 
 function readMask(lexer: Lexer, subject: Subject): Subject {
-  const { type } = subject.field;
-  if (typeof type !== 'object') {
-    if (acceptAny(lexer, ['&', 'and', '|', 'or', '^', 'xor', '<<', '>>'])) skipValue(lexer);
-    return subject;
-  }
-  if (!acceptAny(lexer, ['&', 'and'])) return subject;
+  const { field } = subject;
+  if (typeof field.type !== 'object' || !acceptAny(lexer, ['&', 'and'])) return readOperations(lexer, subject);
+  const type = { ...field.type, masked: true };
   const mask = readPrimary(lexer, type);
-  if (lexer.at('|') || lexer.at('or')) {
+  if (field.flags && (lexer.at('|') || lexer.at('or'))) {
     throw lexer.error(lexer.token, "'&' binds tighter than '|'; put the mask in parentheses, as in '& (syn|ack)'");
   }
-  return { ...subject, mask };
+  return readOperations(lexer, { ...subject, mask, field: type.parse ? { ...field, type } : field });
+}
+
+/** The filter follows one mask on a field that it reads. After any other arithmetic, the value is unknown. */
+function readOperations(lexer: Lexer, subject: Subject): Subject {
+  let result = subject;
+  while (acceptAny(lexer, BITWISE)) {
+    const constant = !atSelector(lexer) && !lexer.at('(');
+    if (constant) skipConstant(lexer);
+    else if (lexer.at('(')) skipGroup(lexer);
+    else readSelector(lexer);
+    result = { ...result, field: OPAQUE, mask: undefined, alwaysThere: constant && result.alwaysThere };
+  }
+  return result;
 }
 
 function readOperand(lexer: Lexer, subjects: readonly Subject[], operator: Operator | undefined): Elements {
@@ -154,21 +199,9 @@ function readOperand(lexer: Lexer, subjects: readonly Subject[], operator: Opera
   while (opaque && lexer.accept(',')) skipValue(lexer);
   if (lexer.at(',')) throw lexer.error(lexer.token, "unexpected ','; several values go in braces, as in { 1, 2 }");
   const [cell] = elements.columns[0];
-  const single = elements.count === 1 && subjects.length === 1 && !(isRange(cell) && cell[0] !== cell[1]);
+  const single =
+    elements.count === 1 && !elements.catchAll && subjects.length === 1 && !(isRange(cell) && cell[0] !== cell[1]);
   if (isOrder(operator) && !single)
     throw lexer.error(first, `'${operator}' needs a single value, not a range or a set`);
   return elements;
-}
-
-/** One for each verdict. The keys of a map are disjoint, so their order does not matter. */
-function branches(subjects: readonly Subject[], elements: Elements): Branch[] {
-  const groups = new Map<string, number[]>();
-  elements.verdicts.forEach(({ token, target }, row) => {
-    const name = `${token.text} ${target}`;
-    if (!groups.get(name)?.push(row)) groups.set(name, [row]);
-  });
-  return [...groups.values()].map((rows) => ({
-    condition: membership(subjects, elements, '==', rows),
-    verdict: elements.verdicts[rows[0]],
-  }));
 }

@@ -5,8 +5,9 @@ import { HOST_NAME, netmaskLength } from '../addresses.js';
 import { MAX_NESTING, overLimit } from '../limits.js';
 import { quote } from '../source.js';
 import type { Lexer, Token } from './lexer.js';
-import { skipValue } from './opaque.js';
+import { acceptAny, skipValue } from './opaque.js';
 import { readNumber, readScalar, type ValueType } from './scalar.js';
+import { readElementStatement } from './statements.js';
 
 /** `name` is an interface's, and `opaque` anything that the filter does not look at. */
 export type CellType = ValueType | 'name' | 'opaque';
@@ -20,14 +21,6 @@ export interface Verdict {
 }
 
 const VERDICTS = ['accept', 'drop', 'continue', 'return', 'jump', 'goto'];
-const ELEMENT_OPTIONS = new Map([
-  ['timeout', 1],
-  ['expires', 1],
-  ['comment', 1],
-  ['counter', 0],
-  ['packets', 1],
-  ['bytes', 1],
-]);
 
 export const isRange = (cell: Cell): cell is Range => Array.isArray(cell);
 
@@ -37,6 +30,10 @@ export class Elements {
   readonly verdicts: Verdict[] = [];
   /** Whether any element has a timeout. */
   expires = false;
+  /** A statement, such as `limit`, that can end the rule although the element was found. */
+  limit: Token | undefined;
+  /** The element `*`, which is found when no other is. It has no row. */
+  catchAll: { readonly token: Token; readonly verdict?: Verdict } | undefined;
 
   constructor(
     readonly types: readonly CellType[],
@@ -76,19 +73,34 @@ export class Elements {
   }
 
   private readMember(lexer: Lexer): void {
-    this.readOne(lexer);
-    while (lexer.token.kind === 'word' && ELEMENT_OPTIONS.has(lexer.token.text)) {
-      const option = lexer.take().text;
-      this.expires ||= option === 'timeout' || option === 'expires';
-      if (ELEMENT_OPTIONS.get(option)) lexer.name(`the value of '${option}'`);
+    const star = lexer.at('*') ? lexer.take() : undefined;
+    if (star && this.catchAll) throw lexer.error(star, "a second '*'; a set has only one");
+    if (!star) this.readOne(lexer);
+    while (lexer.token.kind === 'word' && this.readOption(lexer));
+    const verdict = this.readData(lexer);
+    if (star) this.catchAll = { token: star, verdict };
+    else if (verdict) this.verdicts.push(verdict);
+  }
+
+  private readOption(lexer: Lexer): boolean {
+    const word = lexer.token;
+    if (acceptAny(lexer, ['timeout', 'expires', 'comment'])) {
+      this.expires ||= word.text !== 'comment';
+      lexer.name(`the value of '${word.text}'`);
+      return true;
     }
-    if (!this.mapsTo) return;
+    const statement = readElementStatement(lexer);
+    if (statement === 'limits') this.limit ??= word;
+    return statement !== undefined;
+  }
+
+  private readData(lexer: Lexer): Verdict | undefined {
+    if (!this.mapsTo) return undefined;
     lexer.expect(':');
-    if (this.mapsTo === 'verdict') this.verdicts.push(readVerdict(lexer));
-    else {
-      do skipValue(lexer);
-      while (lexer.accept('.'));
-    }
+    if (this.mapsTo === 'verdict') return readVerdict(lexer);
+    do skipValue(lexer);
+    while (lexer.accept('.'));
+    return undefined;
   }
 }
 

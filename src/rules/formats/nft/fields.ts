@@ -51,6 +51,9 @@ export const PORTS: Record<string, Field> = {
   dport: exact(TYPES.inet_service, (dport) => ({ dport })),
 };
 
+/** Only a later fragment has no ports at all. */
+export const HAS_TRANSPORT_HEADER = packet({ families: IP, dport: [[0n, 0xffffn]] });
+
 export const PROTOCOL = exact(TYPES.inet_proto, (protocol) => ({ protocol }));
 
 export const FAMILY = exact(TYPES.nf_proto, (values) => ({

@@ -9,7 +9,7 @@ import { readBlock, readStatements } from './blocks.js';
 import { readChainStatement, readCountedRule } from './chain.js';
 import type { Includes } from './includes.js';
 import { Lexer, type Token, Variables } from './lexer.js';
-import { acceptAny, skipGroup, skipUntil } from './opaque.js';
+import { acceptAny, expectAny, readWords, skipGroup, skipUntil } from './opaque.js';
 import { bareChain, Table } from './table.js';
 
 /** Those with no families see frames on a path of their own. */
@@ -24,7 +24,7 @@ const TABLE_FAMILIES: ReadonlyMap<string, readonly Family[]> = new Map([
 const ADDING = ['add', 'create', 'insert'];
 const REMOVING = ['flush', 'delete', 'destroy'];
 /** Things that a table may hold, and that decide nothing by themselves. */
-const OBJECTS = ['counter', 'quota', 'limit', 'ct', 'flowtable', 'secmark', 'synproxy'];
+const OBJECTS = ['counter', 'quota', 'limit', 'ct', 'flowtable', 'secmark', 'synproxy', 'tunnel'];
 
 /** Undefined for a file that says nothing at all. Without `includes`, no other file is read. */
 export function parseNft(source: Source, { includes }: { readonly includes?: Includes }): Firewall | undefined {
@@ -154,12 +154,10 @@ class FileReader {
 
   private readInTable(lexer: Lexer, table: Table): void {
     if (['chain', 'set', 'map'].some((each) => lexer.at(each))) this.readMember(lexer, table, lexer.take());
-    else if (acceptAny(lexer, OBJECTS)) skipUntil(lexer);
-    else if (lexer.accept('flags')) {
-      skipUntil(lexer, 'dormant');
-      table.dormant = lexer.at('dormant');
-      skipUntil(lexer);
-    } else throw lexer.unexpected("'chain', 'set' or 'map'");
+    else if (OBJECTS.some((each) => lexer.at(each))) skipObject(lexer);
+    else if (lexer.accept('flags'))
+      table.dormant = readWords(lexer, ['dormant', 'owner', 'persist']).includes('dormant');
+    else throw lexer.unexpected("'chain', 'set' or 'map'");
   }
 
   private readMember(lexer: Lexer, table: Table, kind: Token): void {
@@ -173,4 +171,13 @@ class FileReader {
     chain.spot = spot;
     this.readBody(lexer, kind, (inner) => readChainStatement(inner, table, chain));
   }
+}
+
+/** It insists on `KIND NAME { … }`, since a rule that has strayed out of its chain may start with the same word. */
+function skipObject(lexer: Lexer): void {
+  const kind = lexer.take();
+  if (kind.text === 'ct') expectAny(lexer, ['helper', 'timeout', 'expectation', 'count']);
+  lexer.joined(`the name of the ${kind.text}`);
+  if (!lexer.at('{')) throw lexer.error(kind, `expected '${kind.text} NAME { … }'; a rule belongs in a chain`);
+  skipGroup(lexer);
 }

@@ -19,8 +19,33 @@ export interface Subject extends Selector {
   readonly mask?: bigint;
 }
 
-/** `rows` picks some of the elements. */
-export function membership(
+export function membership(subjects: readonly Subject[], elements: Elements, operator: Operator): Condition {
+  const { catchAll } = elements;
+  const listed = keyMembership(subjects, elements, operator);
+  // Linux lets '*' match even where the lookup is negated, which no one would rely on.
+  if (operator !== '==') return catchAll ? unknown("'*' in a set under '!='", catchAll.token) : listed;
+  return unlessLimited(catchAll ? presence(subjects) : listed, elements);
+}
+
+export function unlessLimited(found: Condition, { limit }: Elements): Condition {
+  return limit ? all(found, unknown(`a set with '${limit.text}', which keeps state between packets`, limit)) : found;
+}
+
+/** The condition that a packet has all of these fields. Where it lacks one, nft ends the rule. */
+export function presence(subjects: readonly Subject[]): Condition {
+  const conjunction = new Conjunction(FAMILIES);
+  for (const subject of subjects) {
+    const { field, token, alwaysThere } = subject;
+    if (alwaysThere || field.type === 'name') continue;
+    conjunction.add(
+      field.type === 'opaque' ? doubt(subject) : field.holds([[0n, largestValue(field.type.bits)]], token),
+    );
+  }
+  return conjunction.condition;
+}
+
+/** It looks at the keys alone, without `*`. `rows` picks some of them. */
+export function keyMembership(
   subjects: readonly Subject[],
   elements: Elements,
   operator: Operator,
@@ -46,10 +71,7 @@ export function membership(
   const found = subjects.length === 1 ? hasAny(subject, columns[0]) : combinations(subjects, columns);
   if (operator === '==') return found;
   // A packet that lacks one of the fields matches neither way.
-  const present = subjects.flatMap(({ field, token }) =>
-    typeof field.type === 'object' && !field.flags ? field.holds([[0n, largestValue(field.type.bits)]], token) : [],
-  );
-  return all(not(found), ...present);
+  return all(not(found), presence(subjects));
 }
 
 function checkTypes(subjects: readonly Subject[], { types }: Elements): void {

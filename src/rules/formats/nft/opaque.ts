@@ -2,9 +2,12 @@
 import type { Lexer } from './lexer.js';
 
 const CLOSERS: Readonly<Record<string, string>> = { '{': '}', '(': ')' };
-const BINARY = new Set('& | ^ << >> and or xor lshift rshift - /'.split(' '));
+export const BITWISE = new Set('& | ^ << >> and or xor lshift rshift'.split(' '));
+const BINARY = new Set([...BITWISE, '-', '/']);
 /** No value is called this, so a missing one is noticed. */
-const NO_VALUE = new Set('accept drop jump goto return counter log comment'.split(' '));
+const NO_VALUE = new Set(
+  'accept drop reject jump goto return continue counter log comment notrack queue masquerade'.split(' '),
+);
 
 /** Steps over `{ … }` or `( … )`. */
 export function skipGroup(lexer: Lexer): void {
@@ -23,9 +26,29 @@ export function skipValue(lexer: Lexer): void {
   do {
     lexer.accept('-');
     if (lexer.at('{') || lexer.at('(')) skipGroup(lexer);
-    else if (lexer.token.kind === 'word' && NO_VALUE.has(lexer.token.text)) throw lexer.unexpected('a value');
-    else if (!lexer.accept('*')) lexer.name('a value');
+    else if (!lexer.accept('*')) skipConstant(lexer);
   } while (acceptAny(lexer, BINARY));
+}
+
+/** One word or string. */
+export function skipConstant(lexer: Lexer): void {
+  if (lexer.token.kind === 'word' && NO_VALUE.has(lexer.token.text)) throw lexer.unexpected('a value');
+  lexer.name('a value');
+}
+
+/** Takes one of these words, or fails. */
+export function expectAny(lexer: Lexer, words: readonly string[]): string {
+  const { text } = lexer.token;
+  if (!acceptAny(lexer, words)) throw lexer.unexpected(words.map((word) => `'${word}'`).join(' or '));
+  return text;
+}
+
+/** Takes one or more of these words, with commas between them. */
+export function readWords(lexer: Lexer, words: readonly string[]): string[] {
+  const found: string[] = [];
+  do found.push(expectAny(lexer, words));
+  while (lexer.accept(','));
+  return found;
 }
 
 export function acceptAny(lexer: Lexer, words: ReadonlySet<string> | readonly string[]): boolean {

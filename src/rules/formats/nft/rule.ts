@@ -1,15 +1,20 @@
 import { printable } from '../../../errors.js';
-import { type Action, all, type Chain, type Condition, type Step, unknown } from '../../firewall/model.js';
+import { type Action, all, any, type Chain, type Condition, type Step, unknown } from '../../firewall/model.js';
 import type { Logging } from '../../model.js';
 import { TCP } from '../../protocols.js';
 import { quote, ruleText } from '../source.js';
+import { afterSetting } from './assignments.js';
 import { readText } from './blocks.js';
-import { type Branch, Conditions } from './conditions.js';
+import type { Branch } from './branches.js';
+import { untranslated } from './comments.js';
+import { Conditions } from './conditions.js';
 import { atVerdict, readVerdict, type Verdict } from './elements.js';
+import { HAS_TRANSPORT_HEADER } from './fields.js';
 import type { Lexer, Token } from './lexer.js';
-import { acceptAny, skipGroup, skipUntil } from './opaque.js';
+import type { Subject } from './membership.js';
+import { acceptAny, expectAny, skipConstant, skipGroup } from './opaque.js';
 import { atSelector } from './selectors.js';
-import { readLogging, skipCounter, skipExpression, skipLimit, skipMeter } from './statements.js';
+import { readLogging, skipCounter, skipLast, skipLimit, skipMeter } from './statements.js';
 import type { Draft, Table } from './table.js';
 
 /** Enough of a long rule to fill its text, even if most of it is indentation and comments. */
@@ -17,6 +22,7 @@ const TEXT_WINDOW = 4096;
 const STRING_OR_GAP = /("[^"\n]*")|(?:[\s\\]|#[^\n]*)+/g;
 const NAT = ['snat', 'dnat', 'masquerade', 'redirect'];
 const HANDING_ON = ['tproxy', 'queue', 'fwd', 'synproxy'];
+const SET_CHANGES = ['add', 'update', 'delete'];
 const PLAIN: Readonly<Record<string, Action>> = {
   accept: { kind: 'accept' },
   drop: { kind: 'drop' },
@@ -29,16 +35,20 @@ export function readRule(lexer: Lexer, table: Table, readInline: (keyword: Token
   return new RuleReader(lexer, table, readInline).read();
 }
 
+/** Something that a rule does, with the conditions that had been read by then. It waits for named sets and chains. */
+type Deed = () => { readonly condition: Condition; readonly action: Action; readonly log?: Logging }[];
+
 class RuleReader {
   private readonly conditions: Conditions;
   /** What the rule does, and the word that says so. Nothing but a comment may follow. */
-  private end: { word: Token; action?: Action; branches?: () => Branch[] } | undefined;
+  private end: { word: Token; action: Action | (() => Action) } | undefined;
   private comment: string | undefined;
   private log: Logging | undefined;
   private remembers = false;
   private unheeded = false;
-  /** What happens before the end, with the conditions that had been read by then. */
-  private readonly onTheWay: { action: Action; condition: () => Condition; log?: Logging }[] = [];
+  private branched = false;
+  /** What happens before the end. */
+  private readonly onTheWay: Deed[] = [];
 
   constructor(
     private readonly lexer: Lexer,
@@ -77,42 +87,44 @@ class RuleReader {
       condition,
       action,
     });
-    const condition = this.soFar();
-    const finish = (): Step[] =>
-      end
-        ?.branches?.()
-        .map((branch) => step(all(condition(), branch.condition), this.actionOf(branch.verdict), log)) ?? [
-        step(condition(), end?.action ?? PLAIN.continue, log),
-      ];
-    const last = end?.branches || conditions.deferred.length > 0 ? finish : finish()[0];
-    return [...this.onTheWay.map((each) => () => [step(each.condition(), each.action, each.log)]), last];
+    const drafts = this.onTheWay.map((deed) => () => deed().map((each) => step(each.condition, each.action, each.log)));
+    if (this.branched && !end && !log) return drafts;
+    const [condition, action] = [this.soFar(), end?.action ?? PLAIN.continue];
+    if (typeof action === 'function') return [...drafts, () => [step(condition(), action(), log)]];
+    const finish = (): Step => step(condition(), action, log);
+    return [...drafts, conditions.deferred.length > 0 ? () => [finish()] : finish()];
   }
 
   private soFar(): () => Condition {
     const [known, deferred] = [this.conditions.known.condition, [...this.conditions.deferred]];
-    let whole: Condition | undefined;
-    return () => {
-      whole ??= all(known, ...deferred.map((each) => each()));
-      return whole;
-    };
+    return once(() => all(known, ...deferred.map((each) => each())));
+  }
+
+  private meanwhile(action: Action, log?: Logging): void {
+    const condition = this.soFar();
+    this.onTheWay.push(() => [{ condition: condition(), action, log }]);
   }
 
   private readPart(word: Token): void {
     const { lexer } = this;
     if (word.kind !== 'word') throw lexer.unexpected("a condition, 'accept' or 'drop'");
+    // Unlike other verdicts, it goes on with the next statement.
+    if (lexer.accept('continue')) return;
     if (atVerdict(lexer)) this.readVerdict(word);
     else if (atSelector(lexer)) this.readExpression();
-    else if (lexer.accept('counter')) skipCounter(lexer);
+    else if (lexer.accept('counter')) this.readNameOr(skipCounter);
+    else if (lexer.accept('last')) skipLast(lexer);
     else if (lexer.accept('log')) ({ log: this.log, unheeded: this.unheeded } = readLogging(lexer));
     else if (lexer.accept('reject')) this.readReject(word);
-    else if (lexer.accept('notrack')) this.onTheWay.push({ action: { kind: 'notrack' }, condition: this.soFar() });
-    else if (acceptAny(lexer, ['limit', 'quota'])) this.doubt(word, skipLimit);
+    else if (lexer.accept('notrack')) this.meanwhile({ kind: 'notrack' });
+    else if (acceptAny(lexer, ['limit', 'quota'])) this.doubt(word, () => this.readNameOr(skipLimit));
     else if (lexer.accept('meter')) this.doubt(word, skipMeter);
-    else if (acceptAny(lexer, ['add', 'update', 'delete'])) this.doubt(word, () => this.readSetChange(word));
+    else if (acceptAny(lexer, SET_CHANGES)) this.doubt(word, () => this.readSetChange(word));
+    else if (lexer.accept('set')) this.doubt(word, () => this.readOldSetChange());
     else if (acceptAny(lexer, NAT)) this.escape(word, 'NAT');
     else if (acceptAny(lexer, [...HANDING_ON, 'flow'])) this.escape(word, `'${word.text}'`);
-    else if (acceptAny(lexer, ['dup', 'last']))
-      skipUntil(lexer, ...Object.keys(PLAIN), 'jump', 'goto', 'reject', 'comment');
+    else if (lexer.accept('dup')) this.readDuplication();
+    else if (lexer.accept('reset')) this.readOptionReset(word);
     else if (lexer.accept('xt')) this.readXtables(word);
     else {
       const expected = "a condition such as 'ip saddr' or 'tcp dport', 'accept' or 'drop'";
@@ -123,7 +135,7 @@ class RuleReader {
   private readVerdict(word: Token): void {
     const verdict = readVerdict(this.lexer);
     if (Object.hasOwn(PLAIN, word.text)) this.end = { word, action: PLAIN[word.text] };
-    else if (verdict.target !== undefined) this.end = { word, branches: () => [{ condition: all(), verdict }] };
+    else if (verdict.target !== undefined) this.end = { word, action: () => this.actionOf(verdict) };
     else this.end = { word, action: { kind: word.text === 'goto' ? 'goto' : 'jump', chain: this.readInline(word) } };
   }
 
@@ -141,14 +153,64 @@ class RuleReader {
     const subjects = conditions.readSubjects(lexer);
     const word = lexer.token;
     if (lexer.accept('set')) {
-      // Setting a mark, or a field that no rule of ours reads, changes nothing for us.
-      if (subjects[0].field.type === 'opaque') skipExpression(lexer);
-      else this.escape(word, `a packet whose '${subjects[0].name}' is rewritten`);
+      this.readAssignment(word, subjects);
       return;
     }
     this.partFromLog();
-    if (lexer.accept('vmap')) this.end = { word, branches: conditions.readBranches(lexer, subjects) };
+    if (lexer.accept('vmap')) this.branch(once(conditions.readBranches(lexer, subjects)));
     else conditions.readComparison(lexer, subjects);
+  }
+
+  /** The rest of the rule is only for the packets to which the map says `continue`. */
+  private branch(branches: () => Branch[]): void {
+    const before = this.soFar();
+    this.onTheWay.push(() =>
+      branches().map(({ condition, verdict }) => ({
+        condition: all(before(), condition),
+        action: this.actionOf(verdict),
+      })),
+    );
+    this.conditions.deferred.push(() =>
+      any(branches().flatMap(({ condition, verdict }) => (verdict?.token.text === 'continue' ? condition : []))),
+    );
+    this.branched = true;
+  }
+
+  private readAssignment(word: Token, subjects: readonly Subject[]): void {
+    const goesOn = afterSetting(subjects);
+    if (!goesOn) {
+      this.escape(word, `a packet whose '${subjects[0].name}' is rewritten`);
+      return;
+    }
+    this.readValue();
+    this.conditions.known.add(goesOn);
+  }
+
+  private readValue(): void {
+    this.conditions.readValue(this.lexer, () => this.partFromLog());
+  }
+
+  /** `counter`, `limit` and `quota` either name an object, perhaps through a map, or have their own settings. */
+  private readNameOr(readSettings: (lexer: Lexer) => void): void {
+    if (this.lexer.accept('name')) this.readValue();
+    else readSettings(this.lexer);
+  }
+
+  /** A copy is sent, and the packet itself goes on. */
+  private readDuplication(): void {
+    this.lexer.expect('to');
+    this.readValue();
+    if (this.lexer.accept('device')) this.readValue();
+  }
+
+  private readOptionReset(word: Token): void {
+    const { lexer, conditions } = this;
+    lexer.expect('tcp');
+    lexer.expect('option');
+    skipConstant(lexer);
+    this.partFromLog();
+    conditions.imply(lexer, word, { protocol: TCP });
+    conditions.known.add(HAS_TRANSPORT_HEADER);
   }
 
   /** nft adds the condition that the answer needs. */
@@ -162,44 +224,77 @@ class RuleReader {
       else if (!lexer.at('icmpx')) throw lexer.unexpected("'icmp', 'icmpv6', 'icmpx' or 'tcp reset'");
       lexer.take();
       lexer.accept('type');
-      lexer.name('the kind of answer');
+      skipConstant(lexer);
     }
     this.end = { word, action: { kind: 'reject' } };
   }
 
   private readSetChange(word: Token): void {
+    this.readChangedSet(word.text);
+    skipGroup(this.lexer);
+  }
+
+  /** `set add ip saddr @blocked`. */
+  private readOldSetChange(): void {
+    const change = expectAny(this.lexer, SET_CHANGES);
+    this.conditions.readSubjects(this.lexer);
+    this.readChangedSet(change);
+  }
+
+  private readChangedSet(change: string): void {
     const { lexer, table } = this;
     if (!lexer.token.text.startsWith('@')) throw lexer.unexpected("a set, as in '@blocked'");
     const set = table.declareSet(lexer.written(lexer.take()).slice(1));
     // An update gives an element a new timeout.
-    set.shrinks ||= word.text !== 'add';
+    set.shrinks ||= change !== 'add';
     set.grows = true;
     this.remembers = true;
-    skipGroup(lexer);
   }
 
   /** What `nft list` prints for a rule that iptables made. */
   private readXtables(word: Token): void {
-    if (this.lexer.accept('match')) this.doubt(word, (lexer) => lexer.name("the match's name"));
-    else this.escape(word, 'an iptables target');
+    if (this.lexer.accept('match')) this.doubt(word, skipConstant, untranslated('match'));
+    else this.escape(word, untranslated('target'));
   }
 
-  private doubt(word: Token, skip: (lexer: Lexer) => void): void {
+  private doubt(
+    word: Token,
+    skip: (lexer: Lexer) => void,
+    what = `'${word.text}', which keeps state between packets`,
+  ): void {
     this.partFromLog();
     skip(this.lexer);
-    this.conditions.known.add(unknown(`'${word.text}', which keeps state between packets`, word));
+    this.conditions.known.add(unknown(what, word));
   }
 
+  /** Nothing is claimed about the packets that get this far, so the rest of the rule matters only if it changes a set. */
   private escape(word: Token, what: string): void {
-    skipUntil(this.lexer, 'comment');
+    const { lexer } = this;
+    if (word.text === 'flow') lexer.accept('add');
+    for (let depth = 0; depth > 0 || !(lexer.atStatementEnd() || lexer.at('comment')); ) {
+      if (lexer.token.kind === 'end') throw lexer.unexpected("'}'");
+      depth += Number(lexer.at('{')) - Number(lexer.at('}'));
+      const { kind, text } = lexer.take();
+      if (kind !== 'word') continue;
+      if (text === 'set' && SET_CHANGES.some((each) => lexer.at(each))) this.readOldSetChange();
+      else if (SET_CHANGES.includes(text) && lexer.token.text.startsWith('@')) this.readChangedSet(text);
+    }
     this.end = { word, action: { kind: 'escape', what } };
   }
 
   /** A `log` in front of a condition is for more packets than the verdict is, and so is a rule of its own. */
   private partFromLog(): void {
-    if (this.log) this.onTheWay.push({ action: PLAIN.continue, condition: this.soFar(), log: this.log });
+    if (this.log) this.meanwhile(PLAIN.continue, this.log);
     this.log = undefined;
   }
+}
+
+function once<Value extends object>(make: () => Value): () => Value {
+  let value: Value | undefined;
+  return () => {
+    value ??= make();
+    return value;
+  };
 }
 
 function oneLine(text: string, start: number, end: number): string {

@@ -12,6 +12,8 @@ export interface ValueType {
   readonly names?: Names;
   /** Addresses have a notation of their own, in place of numbers and names. */
   readonly parse?: (text: string) => bigint | undefined;
+  /** Set for an IPv4 address under a mask. Elsewhere a decimal number is more likely a mistyped address. */
+  readonly masked?: boolean;
 }
 
 const NUMBER = /^(?:0x[\da-f]+|\d+)$/;
@@ -44,7 +46,7 @@ export function readPrimary(lexer: Lexer, type: ValueType, depth = 0): bigint {
   const bracketed = type.bits === 128 && lexer.accept('[');
   const { token } = lexer;
   if (token.kind !== 'word' && token.kind !== 'string') throw lexer.unexpected(withArticle(type.noun));
-  const value = type.parse ? type.parse(token.text) : numberOrName(lexer, token, type);
+  const value = type.parse && !isAddressNumber(token, type) ? type.parse(token.text) : numberOrName(lexer, token, type);
   if (value === undefined) throw lexer.error(token, notAValue(lexer.written(token), token.text, type));
   lexer.take();
   if (bracketed) lexer.expect(']');
@@ -61,6 +63,10 @@ export function readNumber(lexer: Lexer, noun: string, largest: number): number 
 
 export function isNumber(token: Token): boolean {
   return NUMBER.test(token.text);
+}
+
+function isAddressNumber(token: Token, { bits, masked }: ValueType): boolean {
+  return bits === 32 && isNumber(token) && (masked || token.text.startsWith('0x'));
 }
 
 function numberOrName(lexer: Lexer, token: Token, { noun, bits, names }: ValueType): bigint | undefined {

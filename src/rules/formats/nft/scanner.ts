@@ -1,4 +1,5 @@
 import { quote, type Source, type Spot } from '../source.js';
+import { checkComment } from './comments.js';
 
 export interface Token extends Spot {
   readonly kind: 'word' | 'string' | 'symbol' | 'newline' | 'end';
@@ -56,8 +57,10 @@ export class Scanner {
     for (;;) {
       const character = this.#source.text[this.#at];
       if (character === ' ' || character === '\t') this.#at++;
-      else if (character === '#') this.#at = this.#source.lineEnd(this.#at);
-      else if (character === '\\' && this.#over(CONTINUATION)) this.#line++;
+      else if (character === '#') {
+        checkComment(this.#source, this.#at);
+        this.#at = this.#source.lineEnd(this.#at);
+      } else if (character === '\\' && this.#over(CONTINUATION)) this.#line++;
       else return;
     }
   }

@@ -22,6 +22,8 @@ export interface Selector {
   readonly field: Field;
   /** Its first two words. */
   readonly name: string;
+  /** Set if every packet that the header implies has this field. */
+  readonly alwaysThere?: boolean;
 }
 
 /** `opaque` are the fields that nft has and the filter does not read. */
@@ -75,7 +77,7 @@ const HEADERS: ReadonlyMap<string, Header> = new Map([
   ['udp', header({ protocol: 17n }, PORTS, 'length checksum')],
   ['udplite', header({ protocol: 136n }, PORTS, 'csumcov checksum')],
   ['sctp', header({ protocol: 132n }, PORTS, 'vtag checksum chunk')],
-  ['dccp', header({ protocol: 33n }, PORTS, 'type')],
+  ['dccp', header({ protocol: 33n }, PORTS, 'type option')],
   ['th', header({}, PORTS)],
   ['icmp', header({ protocol: 1n, usualFamily: 'ipv4' }, fields.icmp('icmp'), 'checksum id sequence gateway mtu')],
   [
@@ -98,7 +100,14 @@ const HEADERS: ReadonlyMap<string, Header> = new Map([
   ['hbh', header(V6, {}, 'nexthdr hdrlength')],
   ['dst', header(V6, {}, 'nexthdr hdrlength')],
   ['mh', header(V6, {}, 'nexthdr hdrlength type reserved checksum')],
-  ['exthdr', header(V6, {}, 'hbh frag rt dst mh')],
+  ['srh', header(V6, {}, 'nexthdr hdrlength type seg-left last-entry flags tag sid')],
+  ['rt0', header(V6, {}, 'nexthdr hdrlength type seg-left reserved addr')],
+  ['rt2', header(V6, {}, 'nexthdr hdrlength type seg-left addr')],
+  ['vxlan', header({}, {}, 'vni flags')],
+  ['geneve', header({}, {}, 'vni type')],
+  ['gretap', header({ protocol: 47n }, {}, 'flags version protocol')],
+  ['tunnel', header({}, {}, 'path id')],
+  ['exthdr', header(V6, {}, 'hbh frag rt rt0 rt2 srh dst mh ah')],
   ['rt', header({}, {}, 'nexthdr hdrlength type seg-left classid nexthop mtu ipsec ip ip6')],
   [
     'ct',
@@ -117,7 +126,16 @@ const HEADERS: ReadonlyMap<string, Header> = new Map([
 ]);
 
 const RAW = /^@(ll|nh|th|ih)$/;
-const OPTION_FIELDS = 'kind type length size count left right tsval tsecr value ptr addr flags subtype'.split(' ');
+/** After one of these, a selector is about the packet inside. */
+const TUNNELS = ['vxlan', 'geneve', 'gre', 'gretap'];
+/** The fields of TCP and IP options, and of SCTP chunks. */
+const OPTION_FIELDS = [
+  'kind type length size count left right tsval tsecr value ptr addr flags subtype',
+  'tsn stream ssn ppid init-tag a-rwnd num-outbound-streams num-inbound-streams initial-tsn cum-tsn-ack',
+  'num-gap-ack-blocks num-dup-tsns lowest-tsn seqno new-cum-tsn',
+].flatMap((line) => line.split(' '));
+const ALWAYS_THERE =
+  /^((meta )?(mark|length|priority|random|cpu|pkttype)|ct state|(numgen|symhash) .*|ip6? (?!option).*)$/;
 const isBare = (word: string): boolean => Object.hasOwn(INTERFACES, word) || BARE.split(' ').includes(word);
 
 export function atSelector({ token: { kind, text } }: Lexer): boolean {
@@ -129,10 +147,7 @@ export function readSelector(lexer: Lexer): Selector {
   if (!atSelector(lexer)) throw lexer.unexpected("a field, such as 'ip saddr'");
   if (RAW.test(token.text)) {
     lexer.take();
-    for (const part of ['an offset', 'a length']) {
-      lexer.expect(',');
-      lexer.name(part);
-    }
+    skipOffsetAndLength(lexer);
     return { token, header: META, field: OPAQUE, name: token.text };
   }
   if (lexer.accept('jhash')) {
@@ -143,6 +158,9 @@ export function readSelector(lexer: Lexer): Selector {
     return { token, header: META, field: OPAQUE, name: token.text };
   }
   const header = HEADERS.has(token.text) ? (HEADERS.get(lexer.take().text) as Header) : META;
+  if (TUNNELS.includes(token.text) && atSelector(lexer) && !TUNNELS.includes(lexer.token.text)) {
+    return { token, header, field: OPAQUE, name: `${token.text} ${readSelector(lexer).name}` };
+  }
   const field = lexer.token.kind === 'word' ? header.fields.get(lexer.token.text) : undefined;
   if (!field) {
     const known = [...header.fields.keys()].join(', ');
@@ -154,17 +172,34 @@ export function readSelector(lexer: Lexer): Selector {
   }
   const second = lexer.take();
   const name = second === token ? token.text : `${token.text} ${second.text}`;
+  // Whether an option is `missing` can be asked of any packet, and is true of those with another protocol.
+  const anyProtocol = / (option|chunk)$/.test(name) && !readOption(lexer, name) && name !== 'ip option';
   skipFurtherWords(lexer, name);
-  return { token, header, field, name };
+  return { token, header: anyProtocol ? META : header, field, name, alwaysThere: ALWAYS_THERE.test(name) };
+}
+
+/** Reads which option or chunk is meant, and says whether a field of it is named too. */
+function readOption(lexer: Lexer, name: string): boolean {
+  if (!lexer.name(`the rest of '${name}'`).text.startsWith('@')) return acceptAny(lexer, OPTION_FIELDS);
+  skipOffsetAndLength(lexer);
+  return true;
+}
+
+function skipOffsetAndLength(lexer: Lexer): void {
+  for (const part of ['an offset', 'a length']) {
+    lexer.expect(',');
+    lexer.name(part);
+  }
 }
 
 /** Some selectors have more than two words. */
 function skipFurtherWords(lexer: Lexer, name: string): void {
   const word = (): unknown => lexer.name(`the rest of '${name}'`);
   const option = (keyword: string): unknown => lexer.accept(keyword) && word();
-  if (/ (option|chunk)$/.test(name)) {
+  if (/^(srh sid|rt0 addr)$/.test(name)) {
+    lexer.expect('[');
     word();
-    acceptAny(lexer, OPTION_FIELDS);
+    lexer.expect(']');
   } else if (/^(ct (original|reply)|ipsec )/.test(name)) {
     option('spnum');
     acceptAny(lexer, ['ip', 'ip6']);

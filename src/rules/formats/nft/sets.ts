@@ -4,14 +4,17 @@ import { readBlock } from './blocks.js';
 import { type CellType, Elements } from './elements.js';
 import { TYPES } from './fields.js';
 import type { Lexer, Token } from './lexer.js';
-import { skipUntil } from './opaque.js';
-import { readSelector } from './selectors.js';
+import { acceptAny, expectAny, readWords, skipConstant } from './opaque.js';
+import { atSelector, readSelector } from './selectors.js';
+import { readElementStatement } from './statements.js';
 
 const SET_TYPES: Readonly<Record<string, CellType>> = { ...TYPES, ifname: 'name', iface_index: 'name' };
-const SETTINGS = ['flags', 'size', 'policy', 'auto-merge', 'gc-interval', 'counter', 'limit', 'ct', 'quota', 'last'];
+const FLAGS = ['constant', 'interval', 'timeout', 'dynamic'];
 
 export class NamedSet {
   #elements: Elements | undefined;
+  /** A statement, such as `limit`, that every element gets. */
+  #limit: Token | undefined;
   /** Whether the kernel adds elements as it runs, and whether it takes them away. */
   grows = false;
   shrinks = false;
@@ -19,8 +22,9 @@ export class NamedSet {
   constructor(readonly name: string) {}
 
   elements(lexer: Lexer, user: Token): Elements {
-    if (this.#elements) return this.#elements;
-    throw lexer.error(user, `the set ${quote(this.name)} needs its 'type' first`);
+    if (!this.#elements) throw lexer.error(user, `the set ${quote(this.name)} needs its 'type' first`);
+    this.#elements.limit ??= this.#limit;
+    return this.#elements;
   }
 
   flush(): void {
@@ -38,14 +42,27 @@ export class NamedSet {
         lexer.expect('=');
         // One level down, since a variable that is an empty set is allowed here.
         this.elements(lexer, word).readSet(lexer, 1);
-      } else if (lexer.at('timeout') || SETTINGS.includes(word.text)) {
-        this.shrinks ||= word.text === 'timeout';
-        for (skipUntil(lexer, 'timeout', 'dynamic'); !lexer.atStatementEnd(); skipUntil(lexer, 'timeout', 'dynamic')) {
-          this.grows = true;
-          lexer.take();
-        }
-      } else throw lexer.unexpected("'type', 'flags' or 'elements'");
+      } else {
+        do this.#readSetting(lexer);
+        while (!lexer.atStatementEnd());
+      }
     });
+  }
+
+  #readSetting(lexer: Lexer): void {
+    const word = lexer.token;
+    if (lexer.accept('flags')) {
+      if (readWords(lexer, FLAGS).some((flag) => flag === 'timeout' || flag === 'dynamic')) this.grows = true;
+    } else if (lexer.accept('timeout')) {
+      this.grows = this.shrinks = true;
+      skipConstant(lexer);
+    } else if (acceptAny(lexer, ['size', 'gc-interval'])) skipConstant(lexer);
+    else if (lexer.accept('policy')) expectAny(lexer, ['performance', 'memory']);
+    else if (!lexer.accept('auto-merge')) {
+      const statement = readElementStatement(lexer);
+      if (!statement) throw lexer.unexpected("'type', 'flags' or 'elements'");
+      if (statement === 'limits') this.#limit = word;
+    }
   }
 }
 
@@ -60,6 +77,11 @@ function readType(lexer: Lexer, byField: boolean): Elements {
   } while (lexer.accept('.'));
   if (!lexer.accept(':')) return new Elements(types);
   const mapsTo = lexer.at('verdict') ? 'verdict' : 'data';
-  skipUntil(lexer);
+  // What a map gives is never looked at, so its type does not matter.
+  lexer.accept('interval');
+  do {
+    if (byField && atSelector(lexer)) readSelector(lexer);
+    else if (lexer.name('the type of what the map gives').text === 'ct') lexer.name("the rest of 'ct'");
+  } while (lexer.accept('.'));
   return new Elements(types, mapsTo);
 }

@@ -2,9 +2,8 @@
 import type { Logging } from '../../model.js';
 import { readText } from './blocks.js';
 import type { Lexer } from './lexer.js';
-import { acceptAny, skipGroup, skipUntil, skipValue } from './opaque.js';
+import { acceptAny, expectAny, readWords, skipConstant, skipGroup, skipValue } from './opaque.js';
 import { readNumber } from './scalar.js';
-import { atSelector, readSelector } from './selectors.js';
 
 const LOG_LEVELS = ['emerg', 'alert', 'crit', 'err', 'warn', 'notice', 'info', 'debug', 'audit'];
 
@@ -16,27 +15,25 @@ export function readLogging(lexer: Lexer): { log: Logging; unheeded: boolean } {
     else if (lexer.accept('level')) {
       if (!LOG_LEVELS.includes(lexer.token.text)) throw lexer.unexpected(`a level (${LOG_LEVELS.join(', ')})`);
       log.level = lexer.take().text;
-    } else if (acceptAny(lexer, ['flags', 'group', 'snaplen', 'queue-threshold'])) {
+    } else if (lexer.accept('flags')) {
       unheeded = true;
-      acceptAny(lexer, ['tcp', 'ip']);
-      do skipValue(lexer);
-      while (lexer.accept(','));
+      const kind = expectAny(lexer, ['tcp', 'ip', 'skuid', 'ether', 'all']);
+      if (kind === 'tcp') readWords(lexer, ['sequence', 'options']);
+      if (kind === 'ip') lexer.expect('options');
+    } else if (acceptAny(lexer, ['group', 'snaplen', 'queue-threshold'])) {
+      unheeded = true;
+      readNumber(lexer, 'number', 2 ** 32);
     } else return { log, unheeded };
   }
 }
 
 /** `nft list ruleset` prints the counts so far. Every rule is counted here, from zero. */
 export function skipCounter(lexer: Lexer): void {
-  if (lexer.accept('name')) skipExpression(lexer);
   while (acceptAny(lexer, ['packets', 'bytes'])) readNumber(lexer, 'count', 2 ** 64);
 }
 
 /** `limit` and `quota`. */
 export function skipLimit(lexer: Lexer): void {
-  if (lexer.accept('name')) {
-    skipExpression(lexer);
-    return;
-  }
   do {
     lexer.accept('rate');
     acceptAny(lexer, ['over', 'until']);
@@ -46,20 +43,31 @@ export function skipLimit(lexer: Lexer): void {
   } while (acceptAny(lexer, ['burst', 'used']));
 }
 
+/** `last [used never]` or `last used 2h`, which only notes the time. */
+export function skipLast(lexer: Lexer): void {
+  if (lexer.accept('used')) skipConstant(lexer);
+}
+
+/**
+ * Reads a statement that a set or an element carries, if one is next. It runs when the element is found, and one that
+ * `limits` can then end the rule.
+ */
+export function readElementStatement(lexer: Lexer): 'counts' | 'limits' | undefined {
+  const { text } = lexer.token;
+  if (!acceptAny(lexer, ['counter', 'last', 'limit', 'quota', 'ct'])) return undefined;
+  if (text === 'counter') skipCounter(lexer);
+  else if (text === 'last') skipLast(lexer);
+  else if (text === 'ct') {
+    lexer.expect('count');
+    lexer.accept('over');
+    readNumber(lexer, 'count', 2 ** 32);
+  } else skipLimit(lexer);
+  return text === 'counter' || text === 'last' ? 'counts' : 'limits';
+}
+
 /** `NAME [size N] { … }`. */
 export function skipMeter(lexer: Lexer): void {
   lexer.name("the meter's name");
   if (lexer.accept('size')) skipValue(lexer);
   skipGroup(lexer);
-}
-
-/** What follows `set`: values and selectors, joined by operators and perhaps looked up in a map. */
-export function skipExpression(lexer: Lexer): void {
-  do {
-    if (lexer.accept('jhash')) {
-      skipUntil(lexer, 'mod');
-      while (acceptAny(lexer, ['mod', 'seed', 'offset'])) skipValue(lexer);
-    } else if (atSelector(lexer)) readSelector(lexer);
-    else skipValue(lexer);
-  } while (acceptAny(lexer, ['.', ',', 'map', '&', 'and', '|', 'or', '^', 'xor', '<<', '>>']));
 }
