@@ -115,8 +115,10 @@ export class Conditions {
     };
   }
 
-  imply(lexer: Lexer, name: Token, { family, usualFamily, protocol }: Omit<Header, 'fields'>): void {
+  /** Returns whether the rule had yet to name the family or the protocol. */
+  imply(lexer: Lexer, name: Token, { family, usualFamily, protocol }: Omit<Header, 'fields'>): boolean {
     const { known } = this;
+    const isNew = protocol === undefined ? !this.#familyNamed : !this.#protocolNamed;
     const implied = family ?? (this.#familyNamed || this.#protocolNamed ? undefined : usualFamily);
     if (implied) {
       if (this.#familyNamed && !known.match.families.includes(implied)) {
@@ -133,6 +135,7 @@ export class Conditions {
       known.narrow({ families: IP, protocol: [[protocol, protocol]] });
       this.#protocolNamed = true;
     }
+    return isNew;
   }
 
   #readLookup(lexer: Lexer, subjects: readonly Subject[]): void {

@@ -1,4 +1,5 @@
 import type { SourceError } from '../../../errors.js';
+import { watchHeap } from '../../../heap.js';
 import { MAX_NESTING, MAX_VALUES, overLimit } from '../limits.js';
 import { Namespace } from '../namespace.js';
 import { errorAt, quote, type Source } from '../source.js';
@@ -47,6 +48,7 @@ export class Lexer {
   }
 
   take(): Token {
+    watchHeap();
     const { token } = this;
     this.taken = this.#end;
     this.token = this.#scan();

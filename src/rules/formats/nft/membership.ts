@@ -1,5 +1,6 @@
 /** The condition that some fields have the values of some elements. */
 
+import { reserveHeap, watchHeap } from '../../../heap.js';
 import { FAMILIES } from '../../expand.js';
 import { Conjunction } from '../../firewall/conjunction.js';
 import { all, any, type Condition, not, packet, unknown } from '../../firewall/model.js';
@@ -13,6 +14,10 @@ import { compare, type Operator } from './comparison.js';
 import { type Cell, type Elements, isRange } from './elements.js';
 import type { Token } from './lexer.js';
 import type { Selector } from './selectors.js';
+
+/** What sorting and merging a value takes, at most. Below `MANY_VALUES`, the margin of `watchHeap` covers it. */
+const BYTES_TO_MERGE = 150;
+const MANY_VALUES = 10_000;
 
 /** A selector, perhaps under a mask. */
 export interface Subject extends Selector {
@@ -52,6 +57,9 @@ export function keyMembership(
   rows?: readonly number[],
 ): Condition {
   checkTypes(subjects, elements);
+  const values = (rows?.length ?? elements.count) * subjects.length;
+  if (values < MANY_VALUES) watchHeap(values);
+  else reserveHeap(values * BYTES_TO_MERGE);
   const columns = elements.columns.map((column) => rows?.map((row) => column[row]) ?? column);
   const [subject] = subjects;
   if (
@@ -102,6 +110,7 @@ function combinations(subjects: readonly Subject[], columns: readonly (readonly 
   }
   return any(
     [...groups.values()].map((rows) => {
+      watchHeap(rows.length);
       const conjunction = new Conjunction(FAMILIES);
       subjects.forEach((subject, index) => {
         conjunction.add(

@@ -1,4 +1,5 @@
 /** The keys of a verdict map must not overlap, since a map has no order that could choose between them. */
+import { watchHeap } from '../../../heap.js';
 import type { Range } from '../../model.js';
 import { overLimit } from '../limits.js';
 import { errorAt } from '../source.js';
@@ -17,6 +18,7 @@ const sameVerdict = (a: Verdict, b: Verdict): boolean => a.token.text === b.toke
 /** Sweeps along the column with the most values. Keys that mean nothing to us are unknown anyway, and are left out. */
 export function refuseOverlaps({ columns, verdicts }: Elements): void {
   const entries = verdicts.flatMap((_, row): Entry[] => {
+    watchHeap();
     const key = columns.map((column) => asRange(column[row]));
     return key.every((range) => range !== undefined) ? [{ row, key }] : [];
   });

@@ -1,7 +1,7 @@
 import { printable } from '../../../errors.js';
-import { type Action, all, any, type Chain, type Condition, type Step, unknown } from '../../firewall/model.js';
+import { type Action, all, any, type Chain, type Condition, packet, type Step, unknown } from '../../firewall/model.js';
 import type { Logging } from '../../model.js';
-import { TCP } from '../../protocols.js';
+import { IP, only, TCP } from '../../protocols.js';
 import { quote, ruleText } from '../source.js';
 import { afterSetting } from './assignments.js';
 import { readText } from './blocks.js';
@@ -49,6 +49,8 @@ class RuleReader {
   private branched = false;
   /** What happens before the end. */
   private readonly onTheWay: Deed[] = [];
+  /** A condition that the end implies, and that holds for what happens before it too. */
+  private first: Condition | undefined;
 
   constructor(
     private readonly lexer: Lexer,
@@ -73,7 +75,7 @@ class RuleReader {
         );
       } else this.readPart(word);
     }
-    const { comment, log, end, conditions, remembers, unheeded } = this;
+    const { comment, log, end, conditions, remembers, unheeded, first } = this;
     const text = oneLine(source.text, start, lexer.taken);
     const step = (condition: Condition, action: Action, logs?: Logging): Step => ({
       source,
@@ -87,7 +89,10 @@ class RuleReader {
       condition,
       action,
     });
-    const drafts = this.onTheWay.map((deed) => () => deed().map((each) => step(each.condition, each.action, each.log)));
+    const drafts = this.onTheWay.map(
+      (deed) => () =>
+        deed().map((each) => step(first ? all(first, each.condition) : each.condition, each.action, each.log)),
+    );
     if (this.branched && !end && !log) return drafts;
     const [condition, action] = [this.soFar(), end?.action ?? PLAIN.continue];
     if (typeof action === 'function') return [...drafts, () => [step(condition(), action(), log)]];
@@ -213,15 +218,18 @@ class RuleReader {
     conditions.known.add(HAS_TRANSPORT_HEADER);
   }
 
-  /** nft adds the condition that the answer needs. */
+  /** nft adds the condition that the answer needs at the start of the rule, unless the rule names it already. */
   private readReject(word: Token): void {
     const { lexer, conditions } = this;
     if (lexer.accept('with')) {
       const answer = lexer.token;
-      if (lexer.at('tcp')) conditions.imply(lexer, answer, { protocol: TCP });
-      else if (lexer.at('icmp') || lexer.at('icmpv6'))
-        conditions.imply(lexer, answer, { family: answer.text === 'icmp' ? 'ipv4' : 'ipv6' });
-      else if (!lexer.at('icmpx')) throw lexer.unexpected("'icmp', 'icmpv6', 'icmpx' or 'tcp reset'");
+      if (lexer.at('tcp')) {
+        if (conditions.imply(lexer, answer, { protocol: TCP }))
+          this.first = packet({ families: IP, protocol: only(TCP) });
+      } else if (lexer.at('icmp') || lexer.at('icmpv6')) {
+        const family = answer.text === 'icmp' ? 'ipv4' : 'ipv6';
+        if (conditions.imply(lexer, answer, { family })) this.first = packet({ families: [family] });
+      } else if (!lexer.at('icmpx')) throw lexer.unexpected("'icmp', 'icmpv6', 'icmpx' or 'tcp reset'");
       lexer.take();
       lexer.accept('type');
       skipConstant(lexer);

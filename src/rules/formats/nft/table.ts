@@ -1,3 +1,4 @@
+import { watchHeap } from '../../../heap.js';
 import type { Chain, Step } from '../../firewall/model.js';
 import type { Family } from '../../model.js';
 import { Namespace } from '../namespace.js';
@@ -48,8 +49,10 @@ export class Table {
   finish(): Chain[] {
     const chains = this.chains.values();
     for (const { drafts, steps } of chains) {
-      for (const draft of drafts.splice(0))
+      for (const draft of drafts.splice(0)) {
+        watchHeap();
         for (const step of typeof draft === 'function' ? draft() : [draft]) steps.push(step);
+      }
     }
     return chains;
   }
