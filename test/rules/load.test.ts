@@ -56,7 +56,7 @@ const meaning = ({ policy, families, rules }) => [
 
 for (const [name, type] of Object.entries({
   // The case of an interface's name is part of its meaning.
-  'upper case': (text) => text.toUpperCase().replace(/\b(ETH\d|LO)\b/g, (name) => name.toLowerCase()),
+  'upper case': (text) => text.toUpperCase().replace(/\b(ETH\d?|LO)\b/g, (name) => name.toLowerCase()),
   'lower case': (text) => text.toLowerCase(),
   'tabs and blank lines': (text) => `\n\n${text.replaceAll(' ', '\t').replaceAll('\n', ' \n\n')}`,
   'a prompt above and below': (text) => `root@fw:~# cat rules\n${text}root@fw:~# `,
