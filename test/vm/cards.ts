@@ -2,10 +2,19 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { Host } from '../../scripts/network/host.js';
-import { MAIN, scratch, watch } from '../support/command.js';
+import { MAIN, projectFile, scratch, watch } from '../support/command.js';
 import { check } from './check.js';
 
 const ip = (host, command) => host.output('ip', command.split(' '));
+
+/** Leaves the filter in native mode, as release 0.1.0 did on any virtio card. */
+const MOVE_TO_NATIVE = `
+  import { Scope } from '${projectFile('dist/kernel/scope.js')}';
+  import { AttachedFilter } from '${projectFile('dist/kernel/state/attached.js')}';
+  import { NO_PROGRAM, swapProgram } from '${projectFile('dist/kernel/xdp.js')}';
+  const { target, program } = AttachedFilter.require(new Scope(), process.argv[1]);
+  swapProgram(target, 'generic', program.fd, NO_PROGRAM);
+  swapProgram(target, 'native', NO_PROGRAM, program.fd);`;
 
 await check('virtio: generic mode where native mode would never run, and VLAN interfaces', async (t) => {
   const [mergeable, plain] = [1, 2].map((n) => {
@@ -29,12 +38,25 @@ await check('virtio: generic mode where native mode would never run, and VLAN in
   };
   assert.equal(await answers(mergeable, plain.ipv4), true);
 
-  await attach(plain).says(/filtering/);
+  const controller = attach(plain);
+  await controller.says(/filtering/);
   assert.equal(await answers(mergeable, plain.ipv4), false);
   assert.equal(await answers(mergeable, '198.51.100.2'), true);
   assert.match(await ip(plain, `link show ${plain.device}`), /xdpgeneric/);
   assert.match((await plain.run(process.execPath, [MAIN, 'doctor', '-i', plain.device])).stdout, /mergeable/);
   assert.equal(await attach(plain, '--mode', 'native').ended, 3);
+
+  controller.child.kill('SIGKILL');
+  await controller.ended;
+  await plain.output(process.execPath, ['--input-type=module', '-e', MOVE_TO_NATIVE, plain.device]);
+  const bypassed = async () =>
+    JSON.parse(await plain.output(process.execPath, [MAIN, 'status', '--json'])).interfaces[0].bypassed;
+  await bypassed();
+  await mergeable.output('ping', ['-c40', '-i0.1', plain.ipv4]);
+  assert.equal(await bypassed(), true);
+  await attach(plain).says(/generic mode/);
+  assert.equal(await answers(mergeable, plain.ipv4), false);
+  assert.equal(await bypassed(), false);
 
   await attach(mergeable).says(/filtering eth0 in native mode/);
   assert.equal(await answers(plain, mergeable.ipv4), false);
