@@ -51,12 +51,12 @@ export class Channel {
   private async admits(client: Socket): Promise<boolean> {
     const [oldest] = this.strangers.add(client);
     if (this.strangers.size > MOST_STRANGERS && this.strangers.delete(oldest)) oldest.destroy();
-    const shown = Buffer.from((await readLine(client, this.secret.length + 1)) ?? '');
+    const shown = (await readLine(client, this.secret.length + 1)) ?? Buffer.alloc(0);
     this.strangers.delete(client);
     return this.handler !== undefined && shown.length === this.secret.length && timingSafeEqual(shown, this.secret);
   }
 
-  private async answer(line: string): Promise<string> {
+  private async answer(line: Buffer): Promise<string> {
     try {
       if (!this.handler) throw new HostError('the controller is ending, and changed nothing. Try again.');
       return JSON.stringify(await this.handler(decodeChange(line)));

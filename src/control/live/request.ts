@@ -82,7 +82,7 @@ async function ask({ socket: name, secret }: Lease, change: Change): Promise<Cha
   const socket = connect(socketPath(name)).on('error', () => undefined);
   try {
     socket.setTimeout(PATIENCE, () => socket.destroy()).write(`${secret}\n`);
-    if ((await readLine(socket)) !== GREETING) return undefined;
+    if ((await readLine(socket))?.toString() !== GREETING) return undefined;
     socket.setTimeout(0).write(`${encodeChange(change)}\n`);
     const answer = await readLine(socket);
     if (answer !== undefined) return decodeAnswer(answer);

@@ -5,6 +5,7 @@
 import type { Socket } from 'node:net';
 import { HostError, InputError, MrfError, type Place, SourceError } from '../../errors.js';
 import { decodeRule, type EncodedRule, encodeRule } from '../../rules/encode.js';
+import { parseRulesJson } from '../../rules/json.js';
 import type { Rule } from '../../rules/model.js';
 import type { Change, Changed } from './change.js';
 
@@ -30,8 +31,8 @@ export function encodeChange(change: Change): string {
   return JSON.stringify(change.kind === 'reload' ? convert<Rule, EncodedRule>(change, encodeRule) : change);
 }
 
-export function decodeChange(line: string): Change {
-  return convert(JSON.parse(line), decodeRule) as Change;
+export function decodeChange(line: Buffer): Change {
+  return convert<EncodedRule, Rule>(parseRulesJson(line), decodeRule) as Change;
 }
 
 interface Failure {
@@ -47,8 +48,8 @@ export function encodeFailure(error: unknown): string {
 }
 
 /** Throws what the controller threw. */
-export function decodeAnswer(line: string): Changed {
-  const answer = JSON.parse(line) as Changed | { failure: Failure };
+export function decodeAnswer(line: Buffer): Changed {
+  const answer = JSON.parse(line.toString()) as Changed | { failure: Failure };
   if (!('failure' in answer)) return answer;
   const { message, input, place } = answer.failure;
   if (place) throw Object.assign(new SourceError(place, place.reason, ''), { message });
@@ -56,11 +57,11 @@ export function decodeAnswer(line: string): Changed {
 }
 
 /** Undefined if the socket closes first, or the line is longer than `limit`. Each side waits its turn to speak. */
-export function readLine(socket: Socket, limit = Number.POSITIVE_INFINITY): Promise<string | undefined> {
+export function readLine(socket: Socket, limit = Number.POSITIVE_INFINITY): Promise<Buffer | undefined> {
   return new Promise((resolve) => {
     const chunks: Buffer[] = [];
     let size = 0;
-    const finish = (line?: string): void => {
+    const finish = (line?: Buffer): void => {
       socket.off('data', take).off('close', giveUp);
       resolve(line);
     };
@@ -69,7 +70,7 @@ export function readLine(socket: Socket, limit = Number.POSITIVE_INFINITY): Prom
       chunks.push(chunk);
       size += chunk.length;
       if (size > limit) giveUp();
-      else if (chunk.at(-1) === 0x0a) finish(Buffer.concat(chunks, size - 1).toString());
+      else if (chunk.at(-1) === 0x0a) finish(Buffer.concat(chunks, size - 1));
     };
     socket.on('data', take).on('close', giveUp);
     if (socket.destroyed) giveUp();

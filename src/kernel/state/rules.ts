@@ -10,6 +10,7 @@ import {
   encodeMatches,
   encodeRule,
 } from '../../rules/encode.js';
+import { parseRulesJson } from '../../rules/json.js';
 import type { Rule } from '../../rules/model.js';
 
 /** Successive programs share one map of rules, and note the edits since, so that an edit does not write them all again. */
@@ -51,7 +52,7 @@ function descriptionsIn(bytes: Buffer): Description[] {
 }
 
 function unpack<Item>(bytes: Buffer): Item[] {
-  return JSON.parse(inflateSync(bytes).toString()) as Item[];
+  return parseRulesJson(inflateSync(bytes));
 }
 
 function replay<Item>(rules: Item[], edits: StoredRules['edits'], decode: (rule: EncodedRule) => Item): Item[] {
