@@ -2,7 +2,6 @@ import { Counters, counterCount } from '../classify/counters.js';
 import { bestPositions } from '../classify/live/order.js';
 import { Scope } from '../kernel/scope.js';
 import { AttachedFilter, ForeignProgram } from '../kernel/state/attached.js';
-import { readHealth } from '../kernel/state/health.js';
 import { StoredState } from '../kernel/state/stored.js';
 import { listInterfaces, type XdpMode } from '../kernel/xdp.js';
 import { checkBypass } from './monitor/bypass.js';
@@ -28,8 +27,6 @@ export interface InterfaceStatus extends Totals {
   readonly confirmWithin: number | null;
   /** If so, the interface receives packets and the filter sees none of them: it is attached, and does not filter. */
   readonly bypassed: boolean;
-  /** If so, the rules in force are older than the rule file. */
-  readonly lastReloadFailed: boolean;
   /** How many orders have been published. */
   readonly reorders: number;
   /** Entries and index nodes visited, in all and for each packet. */
@@ -79,7 +76,6 @@ function describe(filter: AttachedFilter, bypassed: boolean): InterfaceStatus {
     ...{ name: target.name, mode, classifier, file, controller: lease?.pid ?? null, dryRun },
     confirmWithin: state.inForce === 0 && secondsLeft !== undefined ? secondsLeft : null,
     bypassed,
-    lastReloadFailed: Boolean(readHealth(filter)?.lastReloadFailed),
     ...{
       accepted,
       dropped,

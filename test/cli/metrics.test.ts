@@ -80,7 +80,7 @@ kernelTest('with --metrics-retry, a port that is taken is waited for too', async
 });
 
 kernelTest('a failed reload shows in the metrics, however it was asked for', async (t) => {
-  const { receiver, attach, mrf, file, on, status } = await linkFor(t, { silent: true });
+  const { receiver, attach, mrf, file, on } = await linkFor(t, { silent: true });
   const controller = await attach(dropping([1]), '--metrics', '0', '--watch');
   const { get } = await metricsOf(controller, receiver);
   const figures = async () => (await get('/metrics')).match(/(?<=^mrf_\w*reload\S+ )\d+/gm)?.join(' ');
@@ -94,7 +94,6 @@ kernelTest('a failed reload shows in the metrics, however it was asked for', asy
   for (const name of ['rules.nft', 'absent.nft']) t.is((await mrf('reload', file(name), ...on)).status, 2);
   await mrf('rule', 'add', 'udp dport 3 drop', ...on);
   t.is(await figures(), '0 4');
-  t.true((await status()).lastReloadFailed);
   t.regex((await mrf('status')).stdout, /^last reload +failed/m);
   t.is(await get('/healthz'), '200 ok\n\n', 'the old rules still filter');
 

@@ -16,19 +16,18 @@ export function defineStatus(program: Command): void {
     .action(async (flags: { interface?: string[]; all?: boolean; json?: boolean }) => {
       const { status } = await import('../../control/status.js');
       const result = await status(flags.interface);
-      if (flags.json) printJson(result);
-      else
-        console.log(
-          result.interfaces.map((each) => format(each, flags.all)).join('\n\n') || 'No interface has a filter.',
-        );
+      if (flags.json) return printJson(result);
+      const { hasFailedReload } = await import('../../control/monitor/reloads.js');
+      const reports = result.interfaces.map((each) => format(each, hasFailedReload(each.name), flags.all));
+      console.log(reports.join('\n\n') || 'No interface has a filter.');
     });
 }
 
-function format(each: InterfaceStatus, all?: boolean): string {
+function format(each: InterfaceStatus, reloadFailed: boolean, all?: boolean): string {
   const rows = [
     ['interface', `${each.name}, in ${each.mode} mode`],
     ['rules', each.file],
-    ...(each.lastReloadFailed ? [['last reload', 'failed, so the earlier rules are in force']] : []),
+    ...(reloadFailed ? [['last reload', 'failed, so the earlier rules are in force']] : []),
     ['classifier', each.classifier],
     ['controller', each.controller === null ? 'none, so the order stays as it is' : `pid ${each.controller}`],
     ...(each.dryRun ? [['dry run', 'what counts as dropped is passed']] : []),

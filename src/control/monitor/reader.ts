@@ -15,8 +15,8 @@ import type { Checkpoint } from './checkpoint.js';
 /** How a filter is run. */
 export type Setting = Pick<
   InterfaceStatus,
-  'name' | 'mode' | 'classifier' | 'file' | 'controller' | 'dryRun' | 'confirmWithin' | 'bypassed' | 'lastReloadFailed'
->;
+  'name' | 'mode' | 'classifier' | 'file' | 'controller' | 'dryRun' | 'confirmWithin' | 'bypassed'
+> & { readonly lastReloadFailed: boolean };
 
 /** A filter at one moment. */
 export interface Reading extends Pick<InterfaceStatus, 'accepted' | 'dropped' | 'checks' | 'reorders'> {

@@ -33,6 +33,11 @@ export function recordReload(target: NetworkInterface, { failed }: { readonly fa
   );
 }
 
+export function hasFailedReload(name: string): boolean {
+  const health = ifPossible(() => Scope.during((scope) => readHealth(AttachedFilter.require(scope, name))));
+  return Boolean(health?.lastReloadFailed);
+}
+
 /** Without an interface, a filter or privileges there is nowhere to record, and the reload's own error says so. */
 function ifPossible<Result>(step: () => Result): Result | undefined {
   try {
