@@ -2,7 +2,7 @@
 /* The filter: parse the frame, find the first rule that matches, count it, and give its verdict. */
 
 #include "count.h"
-#include "front.h"
+#include "flow-cache.h"
 #include "log.h"
 #include "parse.h"
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
-/* What the program shares with userspace. src/kernel/abi.ts mirrors it, and a test compares the two through BTF. */
+/* What the program shares with userspace. src/table/abi.ts mirrors it, and a test compares the two through BTF. */
 #pragma once
 
 #include <linux/types.h>

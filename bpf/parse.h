@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
-/* Frame to key. src/traffic/dissect.ts does the same in userspace, and a property test holds the two together. */
+/* Frame to key. src/packet/dissect.ts does the same in userspace, and a property test holds the two together. */
 #pragma once
 
 #include <linux/if_ether.h>

@@ -2,9 +2,9 @@
 import { writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { Random } from '../src/evaluate/random.js';
-import { parseIpv4, parseIpv6 } from '../src/rules/address.js';
-import * as K from '../src/traffic/key.js';
-import { IPV6_FRAME_LENGTH, writeFrame } from '../src/traffic/synthesize.js';
+import { parseIpv4, parseIpv6 } from '../src/packet/address.js';
+import * as K from '../src/packet/key.js';
+import { IPV6_FRAME_LENGTH, writeFrame } from '../src/packet/synthesize.js';
 
 const PACKETS = 50_000;
 const CONCURRENT_FLOWS = 16;

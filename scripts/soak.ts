@@ -8,12 +8,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { median } from '../src/evaluate/statistics.js';
-import { BOTH_PORTS, createKey, DADDR, DPORT, PROTOCOL, SADDR, TRANSPORT } from '../src/traffic/key.js';
-import { IPV6_FRAME_LENGTH, writeFrame } from '../src/traffic/synthesize.js';
+import { BOTH_PORTS, createKey, DADDR, DPORT, PROTOCOL, SADDR, TRANSPORT } from '../src/packet/key.js';
+import { IPV6_FRAME_LENGTH, writeFrame } from '../src/packet/synthesize.js';
+import { createHosts } from '../test/support/network/hosts.js';
+import { startSender } from '../test/support/network/send.js';
 import { MAIN } from './bench/command.js';
 import { printTable } from './bench/report.js';
-import { createHosts } from './network/hosts.js';
-import { startSender } from './network/send.js';
 
 const MEASURES = ['resident MB', 'descriptors', 'programs', 'maps'];
 /** How far the last fifth of the run may lie above the second, for each measure. The first is the warm-up. */

@@ -2,12 +2,12 @@
 import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import fc from 'fast-check';
+import { countEntries } from '../src/compile/expand.js';
 import { parseProfile } from '../src/evaluate/generate/parameter-file.js';
 import { convert, InputError, parseRules, SourceError } from '../src/index.js';
-import { countEntries } from '../src/rules/expand.js';
-import { Source } from '../src/rules/formats/source.js';
-import { dissect } from '../src/traffic/dissect.js';
-import { createKey } from '../src/traffic/key.js';
+import { dissect } from '../src/packet/dissect.js';
+import { createKey } from '../src/packet/key.js';
+import { Source } from '../src/text/source.js';
 import { readTraffic } from '../src/traffic/read.js';
 import { pcap, pcapng } from './support/captures.js';
 import { frameOf } from './support/packets.js';

@@ -1,11 +1,11 @@
 /** What the index, MRF and the front each contribute, and what the front costs where it cannot help. */
 import { join } from 'node:path';
 import { planRules } from '../../src/classify/plan.js';
+import { expandRules } from '../../src/compile/expand.js';
 import { benchTrace, type Measurement, measure, type Subject, withDriver } from '../../src/evaluate/bench.js';
 import { TRAFFIC_SHAPES } from '../../src/evaluate/shape-names.js';
-import type { Trace } from '../../src/kernel/driver.js';
-import { expandRules } from '../../src/rules/expand.js';
-import { loadRules } from '../../src/rules/load.js';
+import type { Trace } from '../../src/kernel/bench-harness.js';
+import { loadRules } from '../../src/load/load.js';
 import type { RuleSet } from '../../src/rules/model.js';
 import { allSets, type BenchOptions, bySize, sizeOf } from './options.js';
 import { eachSet, meanOf, printTable, worstOf } from './report.js';

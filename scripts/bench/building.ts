@@ -2,9 +2,9 @@
 import { execFileSync } from 'node:child_process';
 import { planRules } from '../../src/classify/plan.js';
 import { median } from '../../src/evaluate/statistics.js';
-import { Image } from '../../src/kernel/image.js';
-import { loadRules } from '../../src/rules/load.js';
+import { loadRules } from '../../src/load/load.js';
 import type { RuleSet } from '../../src/rules/model.js';
+import { Image } from '../../src/table/image.js';
 
 const ROUNDS = 5;
 

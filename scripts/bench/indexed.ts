@@ -1,12 +1,12 @@
 /** `mrf-indexed` beside DPDK's rte_acl and an nftables chain, on the same rules and traces. */
 import { join } from 'node:path';
 import { planRules } from '../../src/classify/plan.js';
+import { expandRules } from '../../src/compile/expand.js';
 import { benchTrace, type Measurement, measure, type Subject } from '../../src/evaluate/bench.js';
 import { TRAFFIC_SHAPES } from '../../src/evaluate/shape-names.js';
-import { Driver, type Trace } from '../../src/kernel/driver.js';
+import { Driver, type Trace } from '../../src/kernel/bench-harness.js';
 import { Scope } from '../../src/kernel/scope.js';
-import { expandRules } from '../../src/rules/expand.js';
-import { loadRules } from '../../src/rules/load.js';
+import { loadRules } from '../../src/load/load.js';
 import type { RuleSet } from '../../src/rules/model.js';
 import { timeBuilding } from './building.js';
 import { reportIndexed, type SetResult } from './indexed-report.js';

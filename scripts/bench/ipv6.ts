@@ -1,9 +1,9 @@
 /** The same rules and the same traffic, in IPv4 and in IPv6. */
 import { join } from 'node:path';
+import { expandRules } from '../../src/compile/expand.js';
 import { benchTrace } from '../../src/evaluate/bench.js';
 import { TRAFFIC_SHAPES } from '../../src/evaluate/shape-names.js';
-import { expandRules } from '../../src/rules/expand.js';
-import { loadRules } from '../../src/rules/load.js';
+import { loadRules } from '../../src/load/load.js';
 import { measureIndexed } from './indexed.js';
 import { mapIntoIpv6, mapKeysIntoIpv6, PLACEMENTS } from './ipv6-mapping.js';
 import { eachSet, meanOf, printTable, worstOf } from './report.js';

@@ -1,11 +1,11 @@
 /** The single lists beside nftables and iptables, on the same rules and traces. */
 import { join } from 'node:path';
 import { planRules } from '../../src/classify/plan.js';
+import { expandRules } from '../../src/compile/expand.js';
 import { benchTraces, measure, withDriver } from '../../src/evaluate/bench.js';
 import { TRAFFIC_SHAPES } from '../../src/evaluate/shape-names.js';
 import { mean } from '../../src/evaluate/statistics.js';
-import { expandRules } from '../../src/rules/expand.js';
-import { loadRules } from '../../src/rules/load.js';
+import { loadRules } from '../../src/load/load.js';
 import { mapIntoTestBlock, mapKeysIntoTestBlock, timeNetfilter } from './netfilter.js';
 import type { BenchOptions } from './options.js';
 import { printTable } from './report.js';

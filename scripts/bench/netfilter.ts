@@ -1,11 +1,11 @@
 import { median } from '../../src/evaluate/statistics.js';
+import { KEY_LENGTH } from '../../src/packet/key.js';
+import { IPV6_FRAME_LENGTH, writeFrame } from '../../src/packet/synthesize.js';
 import type { Rule, RuleSet } from '../../src/rules/model.js';
-import { KEY_LENGTH } from '../../src/traffic/key.js';
-import { IPV6_FRAME_LENGTH, writeFrame } from '../../src/traffic/synthesize.js';
-import { readCounters } from '../network/arrivals.js';
-import type { Host } from '../network/host.js';
-import { createHosts, type Hosts } from '../network/hosts.js';
-import { type Sender, startSender } from '../network/send.js';
+import { readCounters } from '../../test/support/network/arrivals.js';
+import type { Host } from '../../test/support/network/host.js';
+import { createHosts, type Hosts } from '../../test/support/network/hosts.js';
+import { type Sender, startSender } from '../../test/support/network/send.js';
 import { loadIptables, loadNftables } from './firewalls.js';
 import { TEST_BLOCK } from './test-block.js';
 

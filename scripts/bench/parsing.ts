@@ -1,10 +1,10 @@
 /** Whether each reader's time grows with its input, and how long `check` and `diff` take. */
 import { join } from 'node:path';
-import { check } from '../../src/rules/analysis/check.js';
-import { diff } from '../../src/rules/analysis/diff.js';
-import { loadRules } from '../../src/rules/load.js';
+import { check } from '../../src/analysis/check.js';
+import { diff } from '../../src/analysis/diff.js';
+import { loadRules } from '../../src/load/load.js';
+import { parseRules } from '../../src/load/parse.js';
 import type { RuleSet } from '../../src/rules/model.js';
-import { parseRules } from '../../src/rules/parse.js';
 import { PcapWriter } from '../../src/traffic/pcap-writer.js';
 import { readTraffic } from '../../src/traffic/read.js';
 import type { BenchOptions } from './options.js';

@@ -4,7 +4,7 @@
  */
 import { spawn } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { type Driver, runDriver } from '../../src/kernel/driver.js';
+import { type Driver, runDriver } from '../../src/kernel/bench-harness.js';
 import { must } from '../../src/kernel/failure.js';
 import { native } from '../../src/kernel/libbpf.js';
 import { readInfo } from '../../src/kernel/maps.js';

@@ -2,11 +2,11 @@
 import { appendFileSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { expandRules } from '../../src/compile/expand.js';
 import { generateKeys } from '../../src/evaluate/shapes.js';
-import { expandRules } from '../../src/rules/expand.js';
-import { loadRules } from '../../src/rules/load.js';
-import { KEY_LENGTH } from '../../src/traffic/key.js';
-import { writeFrame } from '../../src/traffic/synthesize.js';
+import { loadRules } from '../../src/load/load.js';
+import { KEY_LENGTH } from '../../src/packet/key.js';
+import { writeFrame } from '../../src/packet/synthesize.js';
 import { timeCommand } from './command.js';
 import type { BenchOptions } from './options.js';
 import { printTable } from './report.js';

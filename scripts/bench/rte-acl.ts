@@ -3,12 +3,12 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import type { Entries } from '../../src/compile/entries.js';
+import { expandRules } from '../../src/compile/expand.js';
 import { HostError, InputError } from '../../src/errors.js';
-import type { Trace } from '../../src/kernel/driver.js';
-import type { Entries } from '../../src/rules/entries.js';
-import { expandRules } from '../../src/rules/expand.js';
+import type { Trace } from '../../src/kernel/bench-harness.js';
+import { DADDR, DPORT, IPV4, IPV6, KEY_LENGTH, PROTOCOL, SADDR, SPORT } from '../../src/packet/key.js';
 import type { RuleSet } from '../../src/rules/model.js';
-import { DADDR, DPORT, IPV4, IPV6, KEY_LENGTH, PROTOCOL, SADDR, SPORT } from '../../src/traffic/key.js';
 
 export const NO_RTE_ACL =
   "DPDK is absent, so rte_acl's columns are left out. For them: sudo apt-get install libdpdk-dev";

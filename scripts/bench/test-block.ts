@@ -1,6 +1,7 @@
 /** Frames on a wire go only to addresses that the receiver owns, so rules that are timed there must be about those. */
+
+import { DADDR, KEY_LENGTH } from '../../src/packet/key.js';
 import type { Match, Range, RuleSet } from '../../src/rules/model.js';
-import { DADDR, KEY_LENGTH } from '../../src/traffic/key.js';
 
 export const TEST_BLOCK = '10.0.0.0/8';
 const BLOCK_ADDRESS = 0x0a00_0000;

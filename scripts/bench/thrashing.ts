@@ -1,6 +1,6 @@
 /** Traffic that makes a table of recent flows do its work and gain little by it. */
-import type { Trace } from '../../src/kernel/driver.js';
-import { KEY_LENGTH } from '../../src/traffic/key.js';
+import type { Trace } from '../../src/kernel/bench-harness.js';
+import { KEY_LENGTH } from '../../src/packet/key.js';
 
 /** As many as 256 KB can hold of IPv4 flows. */
 const FLOWS = 8192;

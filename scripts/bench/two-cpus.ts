@@ -1,15 +1,15 @@
 /** One filter, with its controller, fed by a driver on each of two CPUs. */
 import { join } from 'node:path';
 import { planRules } from '../../src/classify/plan.js';
+import { expandRules } from '../../src/compile/expand.js';
 import { Controller } from '../../src/control/controller.js';
 import { benchTrace, warmUp } from '../../src/evaluate/bench.js';
 import { TRAFFIC_SHAPES } from '../../src/evaluate/shape-names.js';
 import { mean, median } from '../../src/evaluate/statistics.js';
-import { Driver, type Trace } from '../../src/kernel/driver.js';
+import { Driver, type Trace } from '../../src/kernel/bench-harness.js';
 import { Filter } from '../../src/kernel/filter.js';
 import { Scope } from '../../src/kernel/scope.js';
-import { expandRules } from '../../src/rules/expand.js';
-import { loadRules } from '../../src/rules/load.js';
+import { loadRules } from '../../src/load/load.js';
 import type { RuleSet } from '../../src/rules/model.js';
 import { type PinnedRun, pinDriver, separateCores } from './pinned.js';
 import { printTable } from './report.js';

@@ -1,14 +1,15 @@
 /** Loads a firewall into the kernel of a test host, sends it probes, and compares what gets through with our verdicts. */
-import { simulate } from '../../src/control/simulate.js';
-import { formatAddress } from '../../src/rules/address.js';
+
+import { formatAddress } from '../../src/packet/address.js';
+import { UDP } from '../../src/packet/protocols.js';
+import { formatPacket } from '../../src/packet/words/format.js';
 import type { RuleSet } from '../../src/rules/model.js';
-import type { Packet } from '../../src/rules/packet.js';
-import { UDP } from '../../src/rules/protocols.js';
-import { formatPacket } from '../../src/traffic/described/format.js';
+import type { Packet } from '../../src/rules/scan.js';
+import { simulate } from '../../src/simulate/simulate.js';
 import { PcapWriter } from '../../src/traffic/pcap-writer.js';
-import type { Host } from '../network/host.js';
-import { createHosts, giveAddresses } from '../network/hosts.js';
-import { startSender } from '../network/send.js';
+import type { Host } from '../../test/support/network/host.js';
+import { createHosts, giveAddresses } from '../../test/support/network/hosts.js';
+import { startSender } from '../../test/support/network/send.js';
 import { framesOf, makeProbes } from './probes.js';
 
 export interface Trial {

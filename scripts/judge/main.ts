@@ -2,8 +2,8 @@
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { InputError } from '../../src/errors.js';
+import { parseRules } from '../../src/load/parse.js';
 import type { RuleSet } from '../../src/rules/model.js';
-import { parseRules } from '../../src/rules/parse.js';
 import { askTheKernel, type Trial } from './judge.js';
 
 const PROBES = 3000;

@@ -1,4 +1,4 @@
-import { FAMILY, type Key } from '../traffic/key.js';
+import { FAMILY, type Key } from '../packet/key.js';
 import { type IndexNode, QUIET } from './layout.js';
 import { Lookup } from './lookup.js';
 import type { Plan } from './plan.js';

@@ -1,4 +1,4 @@
-import { expandRules } from '../rules/expand.js';
+import { expandRules } from '../compile/expand.js';
 import type { RuleSet } from '../rules/model.js';
 import { type Classifier, type ControllerModel, ListClassifier } from './classifier.js';
 import { isBaseline, type SimulatedName } from './names.js';

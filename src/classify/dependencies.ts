@@ -1,5 +1,5 @@
 /** The paper's two ways to find a direct dependency. They give the same answer. */
-import { buildDag, type Dag } from '../rules/dag.js';
+import { buildDag, type Dag } from '../compile/dag.js';
 import type { Layout } from './layout.js';
 import type { Dependencies } from './mrf.js';
 

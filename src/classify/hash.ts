@@ -1,5 +1,5 @@
 /** The twin of hash_key() in bpf/lookup.h: the top half of a sum of 64-bit products, in exact 53-bit arithmetic. */
-import * as field from '../traffic/key.js';
+import * as field from '../packet/key.js';
 
 const L4_MULTIPLIER = 4;
 /** High and low halves: one for each address word, then the one for the l4 word. */

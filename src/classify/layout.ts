@@ -1,5 +1,5 @@
-import type { Entries } from '../rules/entries.js';
-import { KEY_LENGTH } from '../traffic/key.js';
+import type { Entries } from '../compile/entries.js';
+import { KEY_LENGTH } from '../packet/key.js';
 import type { AddressSet } from './index/address-set.js';
 
 /** No list that is still to be visited holds a better match for a key that matches this member. */

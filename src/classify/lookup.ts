@@ -1,4 +1,4 @@
-import type { Key } from '../traffic/key.js';
+import type { Key } from '../packet/key.js';
 import { hashKey, placeOf } from './hash.js';
 import { setHas } from './index/address-set.js';
 import { FINAL, type Layout, NO_NODE } from './layout.js';

@@ -1,6 +1,6 @@
+import { MAX_DAG_ENTRIES } from '../compile/dag.js';
+import { countEntries, expandRules } from '../compile/expand.js';
 import { InputError, printable } from '../errors.js';
-import { MAX_DAG_ENTRIES } from '../rules/dag.js';
-import { countEntries, expandRules } from '../rules/expand.js';
 import type { RuleSet } from '../rules/model.js';
 import { DagDependencies, MemorylessDependencies } from './dependencies.js';
 import { bestIndex } from './index/choose.js';

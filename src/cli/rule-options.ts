@@ -2,9 +2,9 @@
 
 import { type Command, Option } from 'commander';
 import type { SourcedRules } from '../control/live/source.js';
-import { RULE_FORMATS } from '../rules/formats/format-names.js';
+import { RULE_FORMATS } from '../formats/format-names.js';
+import type { LoadOptions } from '../load/rule-file.js';
 import type { RuleSet } from '../rules/model.js';
-import type { LoadOptions } from '../rules/rule-file.js';
 import { notice } from './output/notice.js';
 
 export const RULES_HELP = 'a rule file: nftables, iptables, Cisco IOS, a block list or ClassBench';
@@ -25,7 +25,7 @@ export function takesRules(command: Command): Command {
 
 /** Loads the rules, and passes on what the reader has to say. */
 export async function readRules(path: string, flags: RuleFlags): Promise<RuleSet> {
-  const { loadRules } = await import('../rules/load.js');
+  const { loadRules } = await import('../load/load.js');
   const ruleSet = await loadRules(path, flags);
   ruleSet.notices.forEach(notice);
   return ruleSet;
@@ -38,7 +38,7 @@ export async function readRulesFor(
   flags: LiveRuleFlags,
 ): Promise<(name: string) => SourcedRules> {
   const [{ openRules }, { describeSource }] = await Promise.all([
-    import('../rules/load.js'),
+    import('../load/load.js'),
     import('../control/live/source.js'),
   ]);
   const rulesFor = await openRules(path, flags);

@@ -1,9 +1,9 @@
 /** What `simulate` and `replay` share: their arguments, and how a run is shown. */
 import type { Command, Option } from 'commander';
-import type { Expectations } from '../control/expectations.js';
-import type { Report, RunOptions } from '../control/run.js';
 import { FOUND_SOMETHING, InputError, printable } from '../errors.js';
 import type { RuleSet } from '../rules/model.js';
+import type { Expectations } from '../simulate/expectations.js';
+import type { Report, RunOptions } from '../simulate/run.js';
 import { alphaOption, jsonOption, TRAFFIC_HELP, wholeNumber } from './options.js';
 import { formatComparison } from './output/comparison.js';
 import { notice, printJson } from './output/notice.js';

@@ -15,11 +15,11 @@ import {
 import type { RuleSet } from '../rules/model.js';
 import { type Changed, type Reload, reloadChange } from './live/change.js';
 import { Channel } from './live/channel.js';
+import { Present } from './live/current-state.js';
 import { decideFirst, decideReload } from './live/decide-reload.js';
-import { Keeper, type Listeners, tell } from './live/keeper.js';
 import { describe, type Prepared, prepare } from './live/prepare.js';
-import { Present } from './live/present.js';
 import { untilItWins } from './live/retry.js';
+import { Keeper, type Listeners, tell } from './live/supervisor.js';
 import { startWatchdog } from './monitor/watchdog.js';
 import { disableVlanOffload, fitToOffload } from './vlan-offload.js';
 

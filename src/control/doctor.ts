@@ -12,7 +12,7 @@ import { Scope } from '../kernel/scope.js';
 import { AttachedFilter } from '../kernel/state/attached.js';
 import { findInterface, listInterfaces, type NetworkInterface } from '../kernel/xdp.js';
 import { xdpFeatures } from '../kernel/xdp-features.js';
-import { parseRules } from '../rules/parse.js';
+import { parseRules } from '../load/parse.js';
 import { checkBypass } from './monitor/bypass.js';
 import { describeBypass } from './monitor/messages.js';
 

@@ -1,11 +1,11 @@
 /** What the program sends about the packets of rules with `log`. */
 import { counterCount } from '../classify/counters.js';
-import { STRUCTS } from '../kernel/abi.js';
+import { FAMILIES } from '../compile/expand.js';
 import type { Filter } from '../kernel/filter.js';
-import { formatAddress } from '../rules/address.js';
-import { FAMILIES } from '../rules/expand.js';
+import { formatAddress } from '../packet/address.js';
+import { BOTH_PORTS } from '../packet/key.js';
 import type { Family, Logging, Verdict } from '../rules/model.js';
-import { BOTH_PORTS } from '../traffic/key.js';
+import { STRUCTS } from '../table/abi.js';
 
 export interface LogEntry extends Logging {
   /** ISO 8601. */

@@ -1,11 +1,11 @@
 import { Counters, counterCount } from '../classify/counters.js';
 import { bestPositions } from '../classify/live/order.js';
+import { type RuleCount, summarise, type Totals } from '../classify/totals.js';
 import { Scope } from '../kernel/scope.js';
 import { AttachedFilter, ForeignProgram } from '../kernel/state/attached.js';
 import { StoredState } from '../kernel/state/stored.js';
 import { listInterfaces, type XdpMode } from '../kernel/xdp.js';
 import { checkBypass } from './monitor/bypass.js';
-import { type RuleCount, summarise, type Totals } from './totals.js';
 
 export interface RuleStatus extends RuleCount {
   /** The nearest that any of its entries stands to the head of a list, which is 1. Null if it has no entry. */

@@ -1,11 +1,11 @@
 import type { ClassifierName } from '../classify/names.js';
 import { type Plan, planRules } from '../classify/plan.js';
+import type { Entries } from '../compile/entries.js';
+import { expandRules } from '../compile/expand.js';
 import { Controller } from '../control/controller.js';
-import { Driver, type Trace } from '../kernel/driver.js';
+import { Driver, type Trace } from '../kernel/bench-harness.js';
 import { Filter } from '../kernel/filter.js';
 import { Scope } from '../kernel/scope.js';
-import type { Entries } from '../rules/entries.js';
-import { expandRules } from '../rules/expand.js';
 import type { RuleSet } from '../rules/model.js';
 import { Random } from './random.js';
 import type { TrafficShape } from './shape-names.js';

@@ -1,7 +1,7 @@
 /** Drawing headers from rules. */
-import { Entries } from '../rules/entries.js';
-import * as K from '../traffic/key.js';
-import { isIpv6ExtensionHeader, SUBSTITUTE_PROTOCOL } from '../traffic/synthesize.js';
+import { Entries } from '../compile/entries.js';
+import * as K from '../packet/key.js';
+import { isIpv6ExtensionHeader, SUBSTITUTE_PROTOCOL } from '../packet/synthesize.js';
 import type { Random } from './random.js';
 
 const TCP = 6;

@@ -1,5 +1,5 @@
-import type { Entries } from '../rules/entries.js';
-import { KEY_LENGTH, OTHER } from '../traffic/key.js';
+import type { Entries } from '../compile/entries.js';
+import { KEY_LENGTH, OTHER } from '../packet/key.js';
 import { drawPoint, type Point, regionsOfRules, wholeSpace } from './points.js';
 import { Random } from './random.js';
 import { HIGH_LOCALITY, type Pareto, type TrafficShape } from './shape-names.js';

@@ -1,6 +1,6 @@
 /** The program's per-CPU state: the front, and exact counters, which are summed here. */
 import type { Counters } from '../classify/counters.js';
-import { ADDRESS_WORDS, alignUp, CACHE_LINE, STRUCTS } from './abi.js';
+import { ADDRESS_WORDS, alignUp, CACHE_LINE, STRUCTS } from '../table/abi.js';
 import { type MapInfo, mapMemory } from './maps.js';
 import type { Scope } from './scope.js';
 

@@ -1,11 +1,11 @@
 import type { Plan } from '../classify/plan.js';
-import { PROGRAM_NAME, STRUCTS } from './abi.js';
-import { Banks } from './banks.js';
+import { PROGRAM_NAME, STRUCTS } from '../table/abi.js';
+import { type Config, configFor } from '../table/config.js';
+import { Banks } from '../table/double-buffer.js';
+import { Image } from '../table/image.js';
 import { Barrier } from './barrier.js';
-import { type Config, configFor } from './config.js';
 import { CpuStates } from './cpus.js';
 import { must } from './failure.js';
-import { Image } from './image.js';
 import { native } from './libbpf.js';
 import { describeMap, mapMemory } from './maps.js';
 import { loadProgram, type Program, type Spare } from './program.js';

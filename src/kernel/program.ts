@@ -1,6 +1,6 @@
 /** The XDP program, verified and sized, but with an empty table. */
-import { PROGRAM_NAME, TABLE_PADDING } from './abi.js';
-import { type Config, encodeConfig, suits, withRoom } from './config.js';
+import { PROGRAM_NAME, TABLE_PADDING } from '../table/abi.js';
+import { type Config, encodeConfig, suits, withRoom } from '../table/config.js';
 import { type CpuMaps, layOutCpus } from './cpus.js';
 import { must } from './failure.js';
 import { native } from './libbpf.js';

@@ -1,6 +1,6 @@
 /** Asks generic netlink what a driver can do. libbpf can too, but only from 1.2, and Debian 12 has 1.1. */
 import { readSync, writeSync } from 'node:fs';
-import { alignUp } from './abi.js';
+import { alignUp } from '../table/abi.js';
 import { native } from './libbpf.js';
 import { Scope } from './scope.js';
 import type { NetworkInterface } from './xdp.js';

@@ -1,5 +1,5 @@
 /** Rules as JSON, for the kernel to keep and for a controller to be sent. The form is part of the layout version. */
-import { watchHeap } from '../heap.js';
+import { watchHeap } from '../text/heap.js';
 import { RANGE_FIELDS } from './match.js';
 import type { Match, Range, RangeSet, Rule } from './model.js';
 

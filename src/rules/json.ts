@@ -1,4 +1,4 @@
-import { reserveHeap } from '../heap.js';
+import { reserveHeap } from '../text/heap.js';
 
 /** For the text and what is parsed from it. Encoded rules were measured at 2.4 to 5.9. */
 const HEAP_PER_BYTE = 6;

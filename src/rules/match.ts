@@ -1,6 +1,6 @@
-import { BOTH_PORTS, LATER_FRAGMENT, NO_PORTS, SPORT_ONLY } from '../traffic/key.js';
+import { BOTH_PORTS, LATER_FRAGMENT, NO_PORTS, SPORT_ONLY } from '../packet/key.js';
+import { intersectRanges } from '../packet/ranges.js';
 import type { FlagPattern, Match, RangeSet } from './model.js';
-import { intersectRanges } from './ranges.js';
 
 export const RANGE_FIELDS = ['saddr', 'daddr', 'protocol', 'sport', 'dport', 'vlan'] as const;
 

@@ -7,9 +7,9 @@ import {
   type Frame,
   type FrameConsumer,
   MIN_ETHERTYPE,
-} from './frame.js';
+} from '../packet/frame.js';
+import { writeEthernet } from '../packet/synthesize.js';
 import { NflogRecord } from './nflog.js';
-import { writeEthernet } from './synthesize.js';
 import { Damage } from './window.js';
 
 /** A link layer that can be presented as Ethernet. */

@@ -7,8 +7,8 @@ import {
   ETHERTYPE_OTHER,
   ETHERTYPE_VLAN,
   MIN_ETHERTYPE,
-} from './frame.js';
-import { writeEthernet } from './synthesize.js';
+} from '../packet/frame.js';
+import { writeEthernet } from '../packet/synthesize.js';
 
 const HEADER = 4;
 const ATTRIBUTE_HEADER = 4;

@@ -1,4 +1,4 @@
-import type { Frame } from './frame.js';
+import type { Frame } from '../packet/frame.js';
 import { NANOSECOND_MAGIC } from './pcap.js';
 
 const VERSION_2_4 = 0x0004_0002;

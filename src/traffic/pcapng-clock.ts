@@ -1,5 +1,5 @@
 /** pcapng's timestamps: 64-bit counts of ticks, whose length each interface chooses. */
-import type { Frame } from './frame.js';
+import type { Frame } from '../packet/frame.js';
 
 export interface Clock {
   readonly ticksPerSecond: number;

@@ -1,6 +1,6 @@
 import { printable } from '../errors.js';
+import type { FrameConsumer } from '../packet/frame.js';
 import { AnyFormatParser } from './format.js';
-import type { FrameConsumer } from './frame.js';
 import { Decompressor, GzipDamage } from './gzip.js';
 import { FrameSink } from './link.js';
 import { type ProgressListener, readChunks, sourceName, type TrafficSource } from './source.js';

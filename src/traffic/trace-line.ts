@@ -1,5 +1,5 @@
-import { parseIpv6 } from '../rules/address.js';
-import { createKey, DADDR_WORDS, DPORT, FAMILY, IPV4, IPV6, PROTOCOL, SADDR_WORDS, SPORT } from './key.js';
+import { parseIpv6 } from '../packet/address.js';
+import { createKey, DADDR_WORDS, DPORT, FAMILY, IPV4, IPV6, PROTOCOL, SADDR_WORDS, SPORT } from '../packet/key.js';
 
 const MIN_COLUMNS = 5;
 const MAX_COLUMNS = 7;

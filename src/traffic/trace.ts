@@ -1,12 +1,12 @@
 import { InputError, printable, SourceError } from '../errors.js';
-import { decodeText, normaliseText } from '../rules/formats/decode.js';
-import { isPrompt, mayBeRule } from '../rules/formats/pasted.js';
-import { Source } from '../rules/formats/source.js';
-import { frameOfPacket } from './described/frame.js';
-import { parsePacket } from './described/parse.js';
-import { FAMILY, IPV6, PROTOCOL } from './key.js';
+import { FAMILY, IPV6, PROTOCOL } from '../packet/key.js';
+import { IPV6_FRAME_LENGTH, isIpv6ExtensionHeader, SUBSTITUTE_PROTOCOL, writeFrame } from '../packet/synthesize.js';
+import { frameOfPacket } from '../packet/words/frame.js';
+import { parsePacket } from '../packet/words/parse.js';
+import { decodeText, normaliseText } from '../text/decode.js';
+import { isPrompt, mayBeRule } from '../text/pasted.js';
+import { Source } from '../text/source.js';
 import { ETHERNET, type FrameSink } from './link.js';
-import { IPV6_FRAME_LENGTH, isIpv6ExtensionHeader, SUBSTITUTE_PROTOCOL, writeFrame } from './synthesize.js';
 import { type Mistake, ONLY_NUMBERS, TraceLine } from './trace-line.js';
 import type { Parser, Window } from './window.js';
 

@@ -1,4 +1,4 @@
-import { ETHERNET_HEADER } from './frame.js';
+import { ETHERNET_HEADER } from '../packet/frame.js';
 
 /** The longest packet that a capture may hold: twice what Linux's BIG TCP produces. */
 export const MAX_PACKET = 1 << 20;

@@ -1,10 +1,10 @@
 import test from 'ava';
 import { mapIntoIpv6, mapKeysIntoIpv6, PLACEMENTS } from '../../scripts/bench/ipv6-mapping.js';
+import type { Entries } from '../../src/compile/entries.js';
+import { expandRules } from '../../src/compile/expand.js';
 import { generateKeys } from '../../src/evaluate/shapes.js';
-import type { Entries } from '../../src/rules/entries.js';
-import { expandRules } from '../../src/rules/expand.js';
-import { parseRules } from '../../src/rules/parse.js';
-import { IPV4, IPV6, KEY_LENGTH } from '../../src/traffic/key.js';
+import { parseRules } from '../../src/load/parse.js';
+import { IPV4, IPV6, KEY_LENGTH } from '../../src/packet/key.js';
 
 const HEADERS = 500;
 const ruleSet = parseRules(`@192.0.2.0/25 198.51.100.7/32 0 : 65535 443 : 443 0x06/0xFF

@@ -1,14 +1,14 @@
 import { loadIptables, loadNftables } from '../../scripts/bench/firewalls.js';
 import { mapIntoTestBlock, mapKeysIntoTestBlock, sampleFrames, timeNetfilter } from '../../scripts/bench/netfilter.js';
 import { TEST_BLOCK } from '../../scripts/bench/test-block.js';
-import { readCounters } from '../../scripts/network/arrivals.js';
-import { createHosts } from '../../scripts/network/hosts.js';
-import { sendFrames } from '../../scripts/network/send.js';
+import { expandRules } from '../../src/compile/expand.js';
 import { generateKeys } from '../../src/evaluate/shapes.js';
-import { expandRules } from '../../src/rules/expand.js';
-import { parseRules } from '../../src/rules/parse.js';
-import { IPV4, KEY_LENGTH, PROTOCOL } from '../../src/traffic/key.js';
+import { parseRules } from '../../src/load/parse.js';
+import { IPV4, KEY_LENGTH, PROTOCOL } from '../../src/packet/key.js';
 import { kernelTest } from '../support/kernel.js';
+import { readCounters } from '../support/network/arrivals.js';
+import { createHosts } from '../support/network/hosts.js';
+import { sendFrames } from '../support/network/send.js';
 
 const PACKETS = 2000;
 const RULES = `@192.0.2.0/25 198.51.100.7/32 0 : 65535 443 : 443 0x06/0xFF

@@ -1,8 +1,8 @@
 import test from 'ava';
 import { hasRteAcl, timeRteAcl } from '../../scripts/bench/rte-acl.js';
+import { expandRules } from '../../src/compile/expand.js';
 import { generateKeys } from '../../src/evaluate/shapes.js';
-import { expandRules } from '../../src/rules/expand.js';
-import { parseRules } from '../../src/rules/parse.js';
+import { parseRules } from '../../src/load/parse.js';
 
 const HEADERS = 300;
 const ruleSet = parseRules(`@192.0.2.0/25 198.51.100.7/32 0 : 65535 443 : 443 0x06/0xFF

@@ -1,9 +1,9 @@
 import test from 'ava';
 import fc from 'fast-check';
 import { mapIntoTestBlock, mapKeysIntoTestBlock, prefixLength } from '../../scripts/bench/test-block.js';
-import { prefixRange } from '../../src/rules/address.js';
+import { prefixRange } from '../../src/packet/address.js';
+import * as K from '../../src/packet/key.js';
 import type { Range, RuleSet } from '../../src/rules/model.js';
-import * as K from '../../src/traffic/key.js';
 
 const BLOCK = prefixRange(0x0a000000n, 8, 32);
 

@@ -3,7 +3,7 @@ import { buildAddressSet } from '../../src/classify/index/address-set.js';
 import { planRules } from '../../src/classify/plan.js';
 import { Random } from '../../src/evaluate/random.js';
 import { parseRules, replay, simulate } from '../../src/index.js';
-import { formatAddress } from '../../src/rules/address.js';
+import { formatAddress } from '../../src/packet/address.js';
 import { pcap } from '../support/captures.js';
 import { kernelTest } from '../support/kernel.js';
 import { firstMatch, frameOf, withVerdicts } from '../support/packets.js';

@@ -2,9 +2,9 @@ import test from 'ava';
 import fc from 'fast-check';
 import { QUIET } from '../../src/classify/layout.js';
 import { planRules } from '../../src/classify/plan.js';
-import { buildDag } from '../../src/rules/dag.js';
-import { expandRules } from '../../src/rules/expand.js';
-import { parseRules } from '../../src/rules/parse.js';
+import { buildDag } from '../../src/compile/dag.js';
+import { expandRules } from '../../src/compile/expand.js';
+import { parseRules } from '../../src/load/parse.js';
 import { ruleSets } from '../support/arbitraries.js';
 
 const requests = fc.array(fc.nat(), { minLength: 30, maxLength: 60 });

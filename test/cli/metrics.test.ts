@@ -1,10 +1,10 @@
 import test from 'ava';
-import { sendFrames } from '../../scripts/network/send.js';
 import { parseEndpoint } from '../../src/cli/metrics.js';
 import { eventually, watch } from '../support/command.js';
 import { metricsOf } from '../support/http.js';
 import { kernelTest } from '../support/kernel.js';
 import { linkFor } from '../support/link.js';
+import { sendFrames } from '../support/network/send.js';
 import { dropping, udp } from '../support/udp.js';
 
 const DAWDLE = `const socket = net.connect(process.argv[1], '127.0.0.1', () => console.log('connected'));

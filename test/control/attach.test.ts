@@ -1,7 +1,7 @@
-import { sendFrames } from '../../scripts/network/send.js';
 import { eventually, MAIN, projectFile, watch } from '../support/command.js';
 import { kernelTest } from '../support/kernel.js';
 import { linkFor } from '../support/link.js';
+import { sendFrames } from '../support/network/send.js';
 import { frameOf } from '../support/packets.js';
 
 const SERVER = `for (const port of [8080, 8081]) require('net').createServer((c) => c.end('hello')).listen(port, () => console.log(port))`;

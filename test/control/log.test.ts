@@ -1,8 +1,8 @@
 import test from 'ava';
-import { sendFrames } from '../../scripts/network/send.js';
 import { parseRules } from '../../src/index.js';
 import { kernelTest } from '../support/kernel.js';
 import { linkFor } from '../support/link.js';
+import { sendFrames } from '../support/network/send.js';
 import { frameOf } from '../support/packets.js';
 import { udp } from '../support/udp.js';
 

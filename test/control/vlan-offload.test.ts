@@ -1,9 +1,9 @@
 import test from 'ava';
-import { sendFrames } from '../../scripts/network/send.js';
 import { restartWarning } from '../../src/kernel/nic-drivers.js';
 import { eventually } from '../support/command.js';
 import { kernelTest } from '../support/kernel.js';
 import { linkFor } from '../support/link.js';
+import { sendFrames } from '../support/network/send.js';
 import { frameOf } from '../support/packets.js';
 
 const BY_VLAN_INTERFACE = `table inet t { chain input { type filter hook input priority 0; policy drop;

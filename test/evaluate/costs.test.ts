@@ -1,13 +1,13 @@
 import test from 'ava';
 import { ListClassifier } from '../../src/classify/classifier.js';
 import { planRules } from '../../src/classify/plan.js';
+import { expandRules } from '../../src/compile/expand.js';
 import { serve } from '../../src/evaluate/experiments/costs.js';
 import { BUILT_IN } from '../../src/evaluate/generate/built-in.js';
 import { PAPER_RECIPE } from '../../src/evaluate/generate/defaults.js';
 import { drawRules } from '../../src/evaluate/generate/rules.js';
 import { generateBursts } from '../../src/evaluate/shapes.js';
 import { parseRules } from '../../src/index.js';
-import { expandRules } from '../../src/rules/expand.js';
 
 const ruleSet = parseRules(drawRules(BUILT_IN.fw, { ...PAPER_RECIPE, count: 200, seed: 1 }).join('\n'));
 const bursts = (shape, count) => [...generateBursts(expandRules(ruleSet), shape, count, 1)];

@@ -1,11 +1,11 @@
 import test from 'ava';
+import { expandRules } from '../../src/compile/expand.js';
 import { TRAFFIC_SHAPES, type TrafficShape } from '../../src/evaluate/shape-names.js';
 import { generateKeys } from '../../src/evaluate/shapes.js';
-import { expandRules } from '../../src/rules/expand.js';
+import { dissect } from '../../src/packet/dissect.js';
+import * as K from '../../src/packet/key.js';
+import { writeFrame } from '../../src/packet/synthesize.js';
 import type { Match, RangeSet } from '../../src/rules/model.js';
-import { dissect } from '../../src/traffic/dissect.js';
-import * as K from '../../src/traffic/key.js';
-import { writeFrame } from '../../src/traffic/synthesize.js';
 
 const values = (...all: number[]): RangeSet => all.map((value) => [BigInt(value), BigInt(value)]);
 const IPV4_BLOCK: Match = { families: ['ipv4'], saddr: [[0xc0000200n, 0xc00002ffn]] };

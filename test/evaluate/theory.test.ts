@@ -1,10 +1,10 @@
 import test from 'ava';
 import fc from 'fast-check';
+import { dagStatistics } from '../../src/compile/dag.js';
+import { expandRules } from '../../src/compile/expand.js';
 import { adversary, lowerBound, mrfCost } from '../../src/evaluate/theory/list-access.js';
 import { optimalCost } from '../../src/evaluate/theory/optimum.js';
 import { parseRules } from '../../src/index.js';
-import { dagStatistics } from '../../src/rules/dag.js';
-import { expandRules } from '../../src/rules/expand.js';
 
 const dags = (most: number) =>
   fc

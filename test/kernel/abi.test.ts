@@ -1,5 +1,5 @@
 import koffi from 'koffi';
-import { STRUCTS } from '../../src/kernel/abi.js';
+import { STRUCTS } from '../../src/table/abi.js';
 import { projectFile } from '../support/command.js';
 import { kernelTest } from '../support/kernel.js';
 

@@ -1,6 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import test from 'ava';
-import { sendFrames } from '../../scripts/network/send.js';
 import { Counters, counterCount } from '../../src/classify/counters.js';
 import { planRules } from '../../src/classify/plan.js';
 import { parseRules } from '../../src/index.js';
@@ -13,6 +12,7 @@ import { pcap } from '../support/captures.js';
 import { eventually, MAIN, mrf, scratch, watch } from '../support/command.js';
 import { kernelTest } from '../support/kernel.js';
 import { linkFor } from '../support/link.js';
+import { sendFrames } from '../support/network/send.js';
 import { udp } from '../support/udp.js';
 
 const RULES = 40_000;

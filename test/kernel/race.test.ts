@@ -1,8 +1,8 @@
-import { countArrivals } from '../../scripts/network/arrivals.js';
-import { sendFrames, startSender } from '../../scripts/network/send.js';
 import { projectFile, watch } from '../support/command.js';
 import { kernelTest } from '../support/kernel.js';
 import { linkFor } from '../support/link.js';
+import { countArrivals } from '../support/network/arrivals.js';
+import { sendFrames, startSender } from '../support/network/send.js';
 import { frameOf } from '../support/packets.js';
 
 const CLASSIFIERS = ['mrf-fast', 'mrf-indexed'];

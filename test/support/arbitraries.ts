@@ -1,7 +1,7 @@
 /** Rules and packets drawn from the same few values, at the edges of prefixes and fields, so that they often meet. */
 import fc from 'fast-check';
-import { prefixRange } from '../../src/rules/address.js';
-import { complementRanges, normaliseRanges } from '../../src/rules/ranges.js';
+import { prefixRange } from '../../src/packet/address.js';
+import { complementRanges, normaliseRanges } from '../../src/packet/ranges.js';
 
 const ADDRESSES = {
   ipv4: [

@@ -1,6 +1,6 @@
 /** Families of rule sets that resist an index, and packets at the edges of their rules. */
 import { Random } from '../../src/evaluate/random.js';
-import { prefixRange } from '../../src/rules/address.js';
+import { prefixRange } from '../../src/packet/address.js';
 
 const BITS = { ipv4: 32, ipv6: 128 };
 const span = (a, b) => [a < b ? [BigInt(a), BigInt(b)] : [BigInt(b), BigInt(a)]];

@@ -1,5 +1,5 @@
-import { createHosts, type HostOptions } from '../../scripts/network/hosts.js';
 import { MAIN, scratch, watch } from './command.js';
+import { createHosts, type HostOptions } from './network/hosts.js';
 
 /** Two hosts that last as long as the test, and `mrf` as run on the receiver. */
 export async function linkFor(t, options: HostOptions = {}) {

@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import { planRules } from '../../src/classify/plan.js';
 import { Filter } from '../../src/kernel/filter.js';
 import { findInterface, NO_PROGRAM, swapProgram } from '../../src/kernel/xdp.js';
-import { loadRules } from '../../src/rules/load.js';
+import { loadRules } from '../../src/load/load.js';
 
 const [rules, device, classifier, protection] = process.argv.slice(2);
 const plan = planRules(await loadRules(rules), classifier);

@@ -1,7 +1,7 @@
-import { countArrivals } from '../../scripts/network/arrivals.js';
-import { startSender } from '../../scripts/network/send.js';
 import { watch } from './command.js';
 import { linkFor } from './link.js';
+import { countArrivals } from './network/arrivals.js';
+import { startSender } from './network/send.js';
 import { released } from './release.js';
 import { dropping, udp } from './udp.js';
 

@@ -1,8 +1,9 @@
 /** The classifiers that exist only to be compared with. */
+
+import { MAX_DAG_ENTRIES } from '../../compile/dag.js';
+import type { Entries } from '../../compile/entries.js';
 import { InputError } from '../../errors.js';
-import { MAX_DAG_ENTRIES } from '../../rules/dag.js';
-import type { Entries } from '../../rules/entries.js';
-import { FAMILY, type Key } from '../../traffic/key.js';
+import { FAMILY, type Key } from '../../packet/key.js';
 import type { Classifier } from '../classifier.js';
 import type { BaselineName } from '../names.js';
 import { BatchReorder } from './batch-reorder.js';

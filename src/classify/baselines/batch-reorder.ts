@@ -1,5 +1,5 @@
 /** Dynamic Rule Reordering (Hamed and Al-Shaer, 2006): the heaviest entry next, behind all that it depends on. */
-import { buildDag } from '../../rules/dag.js';
+import { buildDag } from '../../compile/dag.js';
 import { AdjustingList } from './heuristics.js';
 
 /** Hits between two rebuilds, or as many as there are entries. */

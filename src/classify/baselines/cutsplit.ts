@@ -1,5 +1,5 @@
 /** CutSplit (Li, Li, Li and Xie, 2018): subsets by small addresses, fixed cuts of those, and then HyperSplit. */
-import { DADDR, SADDR } from '../../traffic/key.js';
+import { DADDR, SADDR } from '../../packet/key.js';
 import { axisOf, cutIntoCells, cutNode, span } from './cells.js';
 import type { Tree } from './forest.js';
 import { hyperSplit } from './hypersplit.js';

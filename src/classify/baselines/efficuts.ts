@@ -2,7 +2,7 @@
  * EffiCuts (Vamanan, Voskuilen and Vijaykumar, 2010): HyperCuts on separable subsets, with equi-dense cuts.
  * Its node co-location is how we count anyway: a node is one visit.
  */
-import { DADDR, FIELD_BITS, SADDR } from '../../traffic/key.js';
+import { DADDR, FIELD_BITS, SADDR } from '../../packet/key.js';
 import { cutIntoCells, cutNode, type Group, isSmaller, mergeAlike, unite } from './cells.js';
 import type { Axis, Tree } from './forest.js';
 import { LEAF_SIZE } from './hicuts.js';

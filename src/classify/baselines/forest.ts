@@ -1,6 +1,6 @@
 /** Decision trees, and the lookup that all four tree baselines share. */
-import type { Entries } from '../../rules/entries.js';
-import type { Key } from '../../traffic/key.js';
+import type { Entries } from '../../compile/entries.js';
+import type { Key } from '../../packet/key.js';
 
 /** Equal cuts of one field. */
 export interface Axis {

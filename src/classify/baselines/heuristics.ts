@@ -1,6 +1,6 @@
 /** The list heuristics that the paper discusses. Like MRF, none moves an entry past one that it overlaps. */
-import type { Entries } from '../../rules/entries.js';
-import type { Key } from '../../traffic/key.js';
+import type { Entries } from '../../compile/entries.js';
+import type { Key } from '../../packet/key.js';
 import { POINTER_BYTES } from './site.js';
 
 const COUNT_BYTES = 4;

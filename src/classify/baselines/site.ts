@@ -1,7 +1,8 @@
 /** What a tree builder works with: the entries, the part of the key space at hand, and the budget. */
+
+import type { Entries } from '../../compile/entries.js';
 import { InputError } from '../../errors.js';
-import type { Entries } from '../../rules/entries.js';
-import { DADDR, DPORT, FIELD_BITS, PROTOCOL, SADDR, SPORT } from '../../traffic/key.js';
+import { DADDR, DPORT, FIELD_BITS, PROTOCOL, SADDR, SPORT } from '../../packet/key.js';
 import type { Tree } from './forest.js';
 
 /** Trees cut the five classic fields, of an IPv6 address only the first 32 bits. A leaf compares whole entries. */

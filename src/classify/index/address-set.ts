@@ -3,7 +3,7 @@
  * An IPv4 member takes 5 bytes, where a slot and a record take 48, so a block list stays in the processor's cache.
  * bpf/set.h is the twin of the lookup.
  */
-import { DADDR_WORDS, type Key, SADDR_WORDS } from '../../traffic/key.js';
+import { DADDR_WORDS, type Key, SADDR_WORDS } from '../../packet/key.js';
 import { swapBytes } from '../hash.js';
 import { mix } from './cut.js';
 

@@ -3,8 +3,8 @@
  * bits that it hashes, and leaves the others to the next, so a wildcard is never copied into every slot. A slot with many
  * entries gets a chain of its own, which ends by going on with the outer one.
  */
-import type { Entries } from '../../rules/entries.js';
-import { FIELD_BITS } from '../../traffic/key.js';
+import type { Entries } from '../../compile/entries.js';
+import { FIELD_BITS } from '../../packet/key.js';
 import { FINAL, type IndexNode, type Layout, NO_NODE } from '../layout.js';
 import type { AddressSet } from './address-set.js';
 import type { Guarded } from './condense.js';

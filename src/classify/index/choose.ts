@@ -1,6 +1,6 @@
 /** The builder is greedy, so it is run under several outlooks, and the index that is cheapest to use is kept. */
-import type { Entries } from '../../rules/entries.js';
-import { BOTH_PORTS, createKey, FIELD_BITS, TRANSPORT, VLAN } from '../../traffic/key.js';
+import type { Entries } from '../../compile/entries.js';
+import { BOTH_PORTS, createKey, FIELD_BITS, TRANSPORT, VLAN } from '../../packet/key.js';
 import { type Layout, markQuiet } from '../layout.js';
 import { Lookup } from '../lookup.js';
 import { buildIndex } from './build.js';

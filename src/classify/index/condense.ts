@@ -1,8 +1,8 @@
 /** Takes block lists out of the rules, to be held as address sets. What else their rules ask stays, as a few entries. */
-import type { Entries } from '../../rules/entries.js';
-import { countEntries, expandRules, FAMILIES } from '../../rules/expand.js';
+import type { Entries } from '../../compile/entries.js';
+import { countEntries, expandRules, FAMILIES } from '../../compile/expand.js';
+import { IPV6 } from '../../packet/key.js';
 import type { Match, Range, RangeSet, RuleSet } from '../../rules/model.js';
-import { IPV6 } from '../../traffic/key.js';
 import { swapBytes } from '../hash.js';
 import { type AddressSet, buildAddressSet } from './address-set.js';
 

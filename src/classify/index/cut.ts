@@ -1,6 +1,6 @@
 /** Choosing what an index node hashes: how many leading bits of each field. */
-import type { Entries } from '../../rules/entries.js';
-import { FIELD_BITS, KEY_LENGTH, TRANSPORT } from '../../traffic/key.js';
+import type { Entries } from '../../compile/entries.js';
+import { FIELD_BITS, KEY_LENGTH, TRANSPORT } from '../../packet/key.js';
 
 /** Costs are in the time that it takes to check one record. A visit to a node or a list is mostly a wrong branch. */
 const NODE = 12;

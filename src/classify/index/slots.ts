@@ -1,6 +1,6 @@
 /** Dealing entries into the slots of one node. */
-import type { Entries } from '../../rules/entries.js';
-import { createKey } from '../../traffic/key.js';
+import type { Entries } from '../../compile/entries.js';
+import { createKey } from '../../packet/key.js';
 import { hashKey, placeOf } from '../hash.js';
 import { type Cut, masksOf } from './cut.js';
 

@@ -1,10 +1,10 @@
 /** One rule more or less in a family's lists, without building them again. */
-import type { Entries } from '../../rules/entries.js';
+import type { Entries } from '../../compile/entries.js';
 import { MemorylessDependencies } from '../dependencies.js';
 import { FINAL, type IndexNode, type Layout, markQuiet, NO_NODE, plainNode } from '../layout.js';
 import { Lists } from '../lists.js';
-import { findHomes } from './homes.js';
 import { insertNode } from './insert.js';
+import { findHomes } from './insertion-slots.js';
 
 /** New lists, with `added` as the entries of a new rule of this number, or without them, with that rule deleted. */
 export function editLists(old: Lists, rule: number, added: Entries | undefined): Lists {

@@ -1,11 +1,12 @@
 /** Adding a rule to a plan, or deleting one. The lists keep the order that they have learned. */
+
+import { MAX_DAG_ENTRIES } from '../../compile/dag.js';
+import type { Entries } from '../../compile/entries.js';
+import { expandRules } from '../../compile/expand.js';
 import { InputError } from '../../errors.js';
-import { MAX_DAG_ENTRIES } from '../../rules/dag.js';
 import { applyEdit, type Edit } from '../../rules/edit.js';
-import type { Entries } from '../../rules/entries.js';
-import { expandRules } from '../../rules/expand.js';
-import { MAX_ENTRIES } from '../../rules/formats/limits.js';
-import { findHeirs } from '../../rules/heirs.js';
+import { findHeirs } from '../../rules/mapping.js';
+import { MAX_ENTRIES } from '../../text/limits.js';
 import type { ClassifierName } from '../names.js';
 import { type Plan, planRules, TINY_LIST } from '../plan.js';
 import { editLists } from './edit-lists.js';

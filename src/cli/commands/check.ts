@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
+import type { Check, Finding } from '../../analysis/check.js';
 import { FOUND_SOMETHING, printable } from '../../errors.js';
-import type { Check, Finding } from '../../rules/analysis/check.js';
 import { countOf } from '../live-command.js';
 import { budgetOption, jsonOption } from '../options.js';
 import { printJson } from '../output/notice.js';
@@ -38,8 +38,8 @@ async function run(given: string | undefined, flags: Flags, command: Command): P
   if (typeof rules !== 'string') return command.error("error: missing required argument 'rules'");
   if (dot === '-' && flags.json) command.error('error: --json and --dot both want standard output. Give --dot a file.');
   const [{ check }, { dotLines }] = await Promise.all([
-    import('../../rules/analysis/check.js'),
-    import('../../rules/analysis/dot.js'),
+    import('../../analysis/check.js'),
+    import('../../analysis/dot.js'),
   ]);
   const ruleSet = await readRules(rules, flags);
   if (dot !== undefined) new Sink(dot, [rules, ...(ruleSet.includes ?? [])]).finish(dotLines(ruleSet));

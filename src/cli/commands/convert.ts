@@ -9,7 +9,7 @@ export function defineConvert(program: Command): void {
     .argument('<rules>', RULES_HELP)
     .option('-o, --out <file>', 'where to write, or - for standard output', '-');
   takesRules(command).action(async (rules: string, flags: RuleFlags & { out: string }) => {
-    const { convertLines } = await import('../../rules/convert.js');
+    const { convertLines } = await import('../../formats/nft/convert.js');
     const ruleSet = await readRules(rules, flags);
     new Sink(flags.out, [rules, ...(ruleSet.includes ?? [])]).finish(convertLines(ruleSet, flags.interface));
   });

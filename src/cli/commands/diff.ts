@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
+import type { Diff } from '../../analysis/diff.js';
 import { FOUND_SOMETHING, InputError, printable } from '../../errors.js';
-import type { Diff } from '../../rules/analysis/diff.js';
 import type { RuleSet } from '../../rules/model.js';
 import { countOf } from '../live-command.js';
 import { budgetOption, jsonOption } from '../options.js';
@@ -34,10 +34,7 @@ export function defineDiff(program: Command): void {
 }
 
 async function run(first: string, second: string, flags: Flags): Promise<void> {
-  const [{ diff }, { loadRules }] = await Promise.all([
-    import('../../rules/analysis/diff.js'),
-    import('../../rules/load.js'),
-  ]);
+  const [{ diff }, { loadRules }] = await Promise.all([import('../../analysis/diff.js'), import('../../load/load.js')]);
   const load = (path: string, chain: string | undefined): Promise<RuleSet> =>
     loadRules(path, { ...flags, chain: chain ?? flags.chain });
   const ruleSets = [await load(first, flags.oldChain), await load(second, flags.newChain)];

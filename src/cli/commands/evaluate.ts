@@ -85,7 +85,7 @@ async function paper(out: string, flags: Flags): Promise<void> {
 
 async function ownFiles(rules: string, traffic: string, flags: Flags): Promise<void> {
   const [{ compare }, { prepareFolder, writePage }, { conclusion, ownFilesPage }] = await Promise.all([
-    import('../../control/compare.js'),
+    import('../../simulate/compare.js'),
     import('../../evaluate/report/page.js'),
     import('../../evaluate/report/own-files.js'),
   ]);

@@ -13,7 +13,7 @@ export function defineExplain(program: Command): void {
     .argument('<packet...>', "in quotes, as in 'tcp 198.51.100.7:4000 > 192.0.2.1:22 syn'")
     .addOption(jsonOption());
   takesRules(command).action(async (rules: string, words: string[], flags: RuleFlags & { json?: boolean }) => {
-    const { explain } = await import('../../rules/analysis/explain.js');
+    const { explain } = await import('../../analysis/explain.js');
     const result = explain(await readRules(rules, flags), words.join(' '));
     const others =
       result.others.length > 0

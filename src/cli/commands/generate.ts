@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander';
 import { PAPER_RECIPE, PROFILE_NAMES } from '../../evaluate/generate/defaults.js';
 import type { Recipe } from '../../evaluate/generate/rules.js';
 import { HIGH_LOCALITY, TRAFFIC_SHAPES, type TrafficShape } from '../../evaluate/shape-names.js';
-import { MAX_RULES } from '../../rules/formats/limits.js';
+import { MAX_RULES } from '../../text/limits.js';
 import { decimal, wholeNumber } from '../options.js';
 import { notice } from '../output/notice.js';
 import { Sink } from '../output/sink.js';
@@ -78,7 +78,7 @@ async function generateRules(flags: RulesFlags): Promise<void> {
 
 async function generateTrace(rules: string, flags: TraceFlags, command: Command): Promise<void> {
   const [{ expandRules }, { generateBursts }, { writeCapture, writeTrace }] = await Promise.all([
-    import('../../rules/expand.js'),
+    import('../../compile/expand.js'),
     import('../../evaluate/shapes.js'),
     import('../../evaluate/generate/trace.js'),
   ]);

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { ReplayOptions } from '../../control/replay.js';
+import type { ReplayOptions } from '../../simulate/replay.js';
 import { classifierOption } from '../options.js';
 import { runAndShow, type TrafficFlags, trafficCommand } from '../traffic-command.js';
 
@@ -10,7 +10,7 @@ export function defineReplay(program: Command): void {
     .addOption(engine.choices(['auto', 'kernel', 'userspace']).default('auto'))
     .action(
       async (rules: string, traffic: string, flags: TrafficFlags & Pick<ReplayOptions, 'engine' | 'classifier'>) => {
-        const { replay } = await import('../../control/replay.js');
+        const { replay } = await import('../../simulate/replay.js');
         await runAndShow(rules, traffic, flags, (ruleSet, options) =>
           replay(ruleSet, traffic, { ...options, engine: flags.engine, classifier: flags.classifier }),
         );

@@ -10,10 +10,10 @@ export function defineSimulate(program: Command): void {
     .action((rules: string, traffic: string, flags: TrafficFlags & { classifier: SimulatedName[] }) =>
       runAndShow(rules, traffic, flags, async (ruleSet, options) => {
         if (flags.classifier.length > 1) {
-          const { compare } = await import('../../control/compare.js');
+          const { compare } = await import('../../simulate/compare.js');
           return compare(ruleSet, traffic, { ...options, classifiers: flags.classifier });
         }
-        const { simulate } = await import('../../control/simulate.js');
+        const { simulate } = await import('../../simulate/simulate.js');
         return simulate(ruleSet, traffic, { ...options, classifier: flags.classifier[0] });
       }),
     );

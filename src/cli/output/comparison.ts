@@ -1,4 +1,4 @@
-import type { Report } from '../../control/run.js';
+import type { Report } from '../../simulate/run.js';
 import { formatBytes, formatNumber, formatTable } from './table.js';
 
 export function formatComparison(reports: readonly Report[]): string {

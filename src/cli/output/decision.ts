@@ -1,4 +1,4 @@
-import type { Decision } from '../../rules/analysis/explain.js';
+import type { Decision } from '../../analysis/explain.js';
 
 export function formatDecision({ rule, verdict, file, line, text }: Decision): string {
   return `${verdict.padEnd(6)}  ${line === null ? `${file}: ${text}` : `${file}:${line}, rule ${rule}: ${text}`}`;

@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import type { Totals } from '../../control/totals.js';
+import type { Totals } from '../../classify/totals.js';
 import { formatBytes, formatNumber, formatShare, formatTable } from './table.js';
 
 const MOST_RULES = 20;

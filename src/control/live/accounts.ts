@@ -1,7 +1,7 @@
 import { counterCount, MALFORMED_COUNTER, verdictOf } from '../../classify/counters.js';
-import { accountOf, Balance, booking, type Ledger, rebook } from '../../kernel/state/ledger.js';
+import { accountOf, Balance, booking, type Ledger, rebook } from '../../kernel/state/carried-counts.js';
+import type { Present } from './current-state.js';
 import type { Successor } from './decision.js';
-import type { Present } from './present.js';
 
 /** The next program's ledger. No packet may still be in the program before the present one. */
 export function nextLedger(editions: readonly Successor[], present: Present | undefined): Ledger {

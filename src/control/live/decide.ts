@@ -4,9 +4,10 @@ import { countSwaps } from '../../classify/classifier.js';
 import { editPlan } from '../../classify/live/edit.js';
 import { InputError, printable } from '../../errors.js';
 import { noteEdit } from '../../kernel/state/rules.js';
-import { findHeirs } from '../../rules/heirs.js';
+import { findHeirs } from '../../rules/mapping.js';
 import { checkTags, fitToOffload } from '../vlan-offload.js';
 import type { Change } from './change.js';
+import type { Present } from './current-state.js';
 import { changesNothing, decideReload } from './decide-reload.js';
 import {
   type Decision,
@@ -17,7 +18,6 @@ import {
   noteRollback,
   unchanged,
 } from './decision.js';
-import type { Present } from './present.js';
 import { findRule, readRule } from './rule-text.js';
 import { samePlans } from './same.js';
 import { rulesOnTrial, unconfirmedOf, withoutRules } from './unconfirmed.js';

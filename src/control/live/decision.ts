@@ -1,7 +1,7 @@
 import type { Manifest } from '../../kernel/state/manifest.js';
 import type { Changed } from './change.js';
+import type { Edition, Present } from './current-state.js';
 import { discardedBetween } from './discarded.js';
-import type { Edition, Present } from './present.js';
 
 export interface Successor extends Edition {
   /** The present edition that it follows, and what `findHeirs` says of that one's rules. */

@@ -1,7 +1,7 @@
 /** A rule from `rule add` is in no file, so whatever discards one says which it was. */
 import type { StoredState } from '../../kernel/state/stored.js';
 import type { Description } from '../../rules/encode.js';
-import { findHeirs } from '../../rules/heirs.js';
+import { findHeirs } from '../../rules/mapping.js';
 import type { RuleSet } from '../../rules/model.js';
 
 const isAdded = ({ line }: Description): boolean => line === 0;

@@ -1,8 +1,9 @@
 /** Whether earlier rules take the packets of a rule that has just been added. */
+
+import { Budget, OutOfBudget } from '../../analysis/boxes.js';
+import { Space } from '../../analysis/space.js';
+import { countEntries } from '../../compile/expand.js';
 import { InputError } from '../../errors.js';
-import { Budget, OutOfBudget } from '../../rules/analysis/boxes.js';
-import { Space } from '../../rules/analysis/space.js';
-import { countEntries } from '../../rules/expand.js';
 import { canMatch, intersectMatches } from '../../rules/match.js';
 import type { Rule, RuleSet } from '../../rules/model.js';
 import type { Changed } from './change.js';

@@ -8,16 +8,16 @@ import { orderLength, writeOrder } from '../../classify/live/order.js';
 import { Filter } from '../../kernel/filter.js';
 import { createConstant, createShared } from '../../kernel/maps.js';
 import type { Spare } from '../../kernel/program.js';
+import { encodeLedger } from '../../kernel/state/carried-counts.js';
 import { carryHealth } from '../../kernel/state/health.js';
-import { encodeLedger } from '../../kernel/state/ledger.js';
 import { type EditionRecord, encodeManifest } from '../../kernel/state/manifest.js';
 import { packRules } from '../../kernel/state/rules.js';
 import { NO_PROGRAM, swapProgram } from '../../kernel/xdp.js';
 import { nextLedger } from './accounts.js';
 import type { Change, Changed } from './change.js';
+import type { Present } from './current-state.js';
 import { decide } from './decide.js';
 import type { Decision, Successor } from './decision.js';
-import type { Present } from './present.js';
 import { samePlans } from './same.js';
 import { unconfirmedOf } from './unconfirmed.js';
 

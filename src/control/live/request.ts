@@ -62,7 +62,7 @@ export function request(name: string, change: Change): Promise<Changed> {
     const answer = lease?.protocol === PROTOCOL && (await ask(lease, change));
     if (answer) return answer;
     // Loaded only now, since with a controller it would take longer than the change.
-    const [{ replace }, { Present }] = await Promise.all([import('./prepare.js'), import('./present.js')]);
+    const [{ replace }, { Present }] = await Promise.all([import('./prepare.js'), import('./current-state.js')]);
     const { next, changed } = await replace(new Present(attached), change, { lease: lease && attached.manifest.lease });
     next?.filter.close();
     if (!lease || lease.protocol === PROTOCOL) return changed;

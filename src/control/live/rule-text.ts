@@ -5,7 +5,7 @@ import { sameRule } from './same.js';
 
 /** Here, and not in the command, because loading the reader takes longer than the rest of a small change. */
 export async function readRule(text: string, { families }: RuleSet, name: string): Promise<Rule> {
-  const { parseRule } = await import('../../rules/formats/nft/single.js');
+  const { parseRule } = await import('../../load/single-rule.js');
   return parseRule(text, families, name);
 }
 

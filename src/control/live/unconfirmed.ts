@@ -3,7 +3,7 @@
  * put on trial and never confirmed, and nothing automatic may put that in force.
  */
 import type { RuleSource, Unconfirmed } from '../../kernel/state/manifest.js';
-import type { Present } from './present.js';
+import type { Present } from './current-state.js';
 import { digestOf } from './same.js';
 import { type SourcedRules, sameSource } from './source.js';
 

@@ -7,9 +7,9 @@ import {
   type Need,
   REPLIES,
   sshNeeds,
-} from '../../rules/lock-out.js';
+} from '../../analysis/lock-out.js';
 import type { Rule, RuleSet } from '../../rules/model.js';
-import { ruleHolds } from '../../rules/packet.js';
+import { ruleHolds } from '../../rules/scan.js';
 
 const STATELESS =
   'the filter keeps no connection state: it judges each packet alone, replies and open connections too.';

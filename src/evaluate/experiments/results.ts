@@ -1,5 +1,5 @@
 /** What the experiments measure. Each row is one run at first, and then the mean of many. */
-import type { DagStatistics } from '../../rules/dag.js';
+import type { DagStatistics } from '../../compile/dag.js';
 
 export interface CostRow {
   readonly experiment: 'paper' | 'shapes' | 'lag';

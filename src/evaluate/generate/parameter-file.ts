@@ -1,7 +1,7 @@
 /** ClassBench's parameter files: sections that start with `-name` and end with `#`. */
 import { basename } from 'node:path';
-import { readSource } from '../../rules/formats/read.js';
-import { quote, type Source } from '../../rules/formats/source.js';
+import { readSource } from '../../text/read.js';
+import { quote, type Source } from '../../text/source.js';
 import type { Weights } from '../weighted.js';
 import { kindsOf, PORT_CLASSES, type PortRange, type PrefixLengths, type Profile, type Side } from './profile.js';
 

@@ -1,5 +1,5 @@
 /** ClassBench's method: protocols, ports and prefix lengths first, then addresses, and the narrowest rules in front. */
-import { formatAddress } from '../../rules/address.js';
+import { formatAddress } from '../../packet/address.js';
 import { Random } from '../random.js';
 import { picker, type Weights } from '../weighted.js';
 import { assignAddresses, bitOf, type Prefix, widen } from './addresses.js';

@@ -1,8 +1,8 @@
 /** Generated packets as a header trace, or as a capture. */
-import { formatAddress } from '../../rules/address.js';
-import * as K from '../../traffic/key.js';
+import { formatAddress } from '../../packet/address.js';
+import * as K from '../../packet/key.js';
+import { IPV6_FRAME_LENGTH, writeFrame } from '../../packet/synthesize.js';
 import { PcapWriter } from '../../traffic/pcap-writer.js';
-import { IPV6_FRAME_LENGTH, writeFrame } from '../../traffic/synthesize.js';
 import type { Burst } from '../shapes.js';
 
 type Write = (bytes: Uint8Array) => void;

@@ -1,5 +1,5 @@
 /** The page for a user's own rules and traffic. */
-import type { ComparedReport } from '../../control/compare.js';
+import type { ComparedReport } from '../../simulate/compare.js';
 import { barChart, seriesChart } from './chart.js';
 import type { Page } from './page.js';
 

@@ -1,5 +1,5 @@
 import { HostError, InputError, printable } from '../../errors.js';
-import { PROGRAM_NAME, STRUCTS } from '../abi.js';
+import { PROGRAM_NAME, STRUCTS } from '../../table/abi.js';
 import { ERRNO, must } from '../failure.js';
 import { native } from '../libbpf.js';
 import { type MapInfo, mapMemory, openMap, readConstant, readInfo, readName } from '../maps.js';

@@ -4,7 +4,7 @@ import type { RuleSet } from '../../rules/model.js';
 import { CpuStates } from '../cpus.js';
 import { mapMemory, readConstant } from '../maps.js';
 import type { AttachedFilter } from './attached.js';
-import { accountOf, type Balance, decodeLedger, type Ledger } from './ledger.js';
+import { accountOf, type Balance, decodeLedger, type Ledger } from './carried-counts.js';
 import { unpackDescriptions, unpackRules } from './rules.js';
 
 /** Reads the maps that an attached filter's manifest names. Editions are given by their index there. */

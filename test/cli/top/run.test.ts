@@ -1,6 +1,6 @@
-import { sendFrames } from '../../../scripts/network/send.js';
 import { kernelTest } from '../../support/kernel.js';
 import { linkFor } from '../../support/link.js';
+import { sendFrames } from '../../support/network/send.js';
 import { dropping, udp } from '../../support/udp.js';
 
 kernelTest('top follows traffic, an edit and the loss of its interface', async (t) => {

@@ -1,8 +1,8 @@
 import { mkdirSync, renameSync, symlinkSync } from 'node:fs';
-import { sendFrames } from '../../../scripts/network/send.js';
 import { eventually, MAIN, projectFile } from '../../support/command.js';
 import { kernelTest } from '../../support/kernel.js';
 import { linkFor } from '../../support/link.js';
+import { sendFrames } from '../../support/network/send.js';
 import { dropping, udp } from '../../support/udp.js';
 
 const send = ({ hosts }, ports: number[]) =>

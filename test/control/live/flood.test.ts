@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { countArrivals } from '../../../scripts/network/arrivals.js';
-import { startSender } from '../../../scripts/network/send.js';
 import { kernelTest } from '../../support/kernel.js';
 import { linkFor } from '../../support/link.js';
+import { countArrivals } from '../../support/network/arrivals.js';
+import { startSender } from '../../support/network/send.js';
 import { udp } from '../../support/udp.js';
 
 /** `npm run test:flood` makes it 100. */

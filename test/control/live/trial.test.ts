@@ -1,8 +1,8 @@
-import { countArrivals } from '../../../scripts/network/arrivals.js';
-import { startSender } from '../../../scripts/network/send.js';
 import { eventually, projectFile } from '../../support/command.js';
 import { kernelTest } from '../../support/kernel.js';
 import { linkFor } from '../../support/link.js';
+import { countArrivals } from '../../support/network/arrivals.js';
+import { startSender } from '../../support/network/send.js';
 import { dropping, udp } from '../../support/udp.js';
 
 /** `passes` sends one frame to each of the ports 1 and 2, and tells which got through. */

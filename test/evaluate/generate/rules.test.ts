@@ -5,7 +5,7 @@ import { parseProfile } from '../../../src/evaluate/generate/parameter-file.js';
 import { drawRules, exactRules } from '../../../src/evaluate/generate/rules.js';
 import { smooth } from '../../../src/evaluate/generate/smoothing.js';
 import { parseRules } from '../../../src/index.js';
-import { Source } from '../../../src/rules/formats/source.js';
+import { Source } from '../../../src/text/source.js';
 import { PARAMETERS } from '../../support/parameters.js';
 
 const profileOf = (text = PARAMETERS) => parseProfile(new Source('own_seed', text));

@@ -1,0 +1,48 @@
+import { formatPacket } from '../packet/words/format.js';
+import { parsePacket } from '../packet/words/parse.js';
+import type { RuleSet, Verdict } from '../rules/model.js';
+import { type Packet, ruleHolds } from '../rules/scan.js';
+import { normaliseText } from '../text/decode.js';
+import { Source } from '../text/source.js';
+
+/** A rule, or as rule 0 with no line, what stands in for one. */
+export interface Decision {
+  readonly rule: number;
+  readonly verdict: Verdict;
+  readonly file: string;
+  readonly line: number | null;
+  readonly text: string;
+}
+
+export interface Explanation extends Decision {
+  /** With whatever was left out filled in. */
+  readonly packet: string;
+  /** The later rules that match too. */
+  readonly others: readonly Decision[];
+  /** The verdict that the packet's text asked for, if any. */
+  readonly expected?: Verdict;
+}
+
+export function decisionOf({ file, families, policy, rules }: RuleSet, rule: number, packet?: Packet): Decision {
+  const own = rules[rule - 1];
+  if (own) return { rule, verdict: own.verdict, file: own.file ?? file, line: own.line, text: own.text };
+  if (!packet || families.includes(packet.family))
+    return { rule, verdict: policy, file, line: null, text: 'the policy' };
+  return { rule, verdict: 'accept', file, line: null, text: 'the rules leave this family alone' };
+}
+
+/** `text` is as in `tcp 198.51.100.7:4000 > 192.0.2.1:22 syn`. */
+export function explain(ruleSet: RuleSet, text: string): Explanation {
+  const source = new Source('<packet>', normaliseText(text).replaceAll('\n', ' ').trim());
+  const { packet, expected } = parsePacket({ source, start: 0, line: 1, text: source.text });
+  const judged = ruleSet.families.includes(packet.family);
+  const [first = 0, ...others] = ruleSet.rules.flatMap((rule, index) =>
+    judged && ruleHolds(rule, packet) ? index + 1 : [],
+  );
+  return {
+    packet: formatPacket(packet),
+    ...decisionOf(ruleSet, first, packet),
+    others: others.map((rule) => decisionOf(ruleSet, rule)),
+    ...(expected && { expected }),
+  };
+}

@@ -1,0 +1,164 @@
+/** Conditions in three values: for some packets they hold, for some they do not, and for the rest it is unknown. */
+
+import { ACK, FIN, IP, only, RST, SYN, TCP } from '../packet/protocols.js';
+import { complementRanges } from '../packet/ranges.js';
+import type { Condition, Hook, State } from '../rules/chains.js';
+import { flagPatterns, leastTransport } from '../rules/match.js';
+import type { Family, Match, RangeSet } from '../rules/model.js';
+import type { Spot } from '../text/source.js';
+import { isVlanOf, nameMatches, vlansOf } from './interfaces.js';
+import type { Algebra, Packets } from './packet-sets.js';
+
+export interface Doubt {
+  readonly spot: Spot;
+  /** Completes "cannot judge …". */
+  readonly what: string;
+}
+
+export interface Truth {
+  /** Where it may hold. The very same array as `must`, if nothing is unknown. */
+  readonly may: Packets;
+  readonly must: Packets;
+  readonly doubts: readonly Doubt[];
+}
+
+/** Where the chains stand. */
+export interface Setting {
+  readonly families: readonly Family[];
+  readonly hook: Hook | undefined;
+  readonly interface: string | undefined;
+  /** The VLAN interfaces on top of that one that the rules name, such as eth0.10. */
+  readonly vlans: readonly string[];
+  /** Whether to allow for a kernel that puts fragments together before it judges them. */
+  readonly reassembles: boolean;
+}
+
+export const [CONNECTION_STATE, THE_INTERFACE] = ['connection state', 'the incoming interface'];
+export const NEVER = exactly([]);
+const CONNTRACK_PRIORITY = -200;
+
+const tcp = (holds: (flags: number) => boolean): Match => ({
+  families: IP,
+  protocol: only(TCP),
+  tcpFlags: flagPatterns(holds),
+});
+const opens = (flags: number): boolean => (flags & (SYN | ACK)) === SYN;
+export const OPENING = tcp(opens);
+const CLEAN_OPENING = tcp((flags) => opens(flags) && (flags & (FIN | RST)) === 0);
+/** Conntrack calls these invalid. To assume no more than we must, they count as either that or new. */
+const ODD_OPENING = tcp((flags) => opens(flags) && (flags & (FIN | RST)) !== 0);
+const NOT_OPENING: Packets = [
+  { families: IP, protocol: complementRanges(only(TCP), 8) },
+  { families: IP, protocol: only(TCP), laterFragment: true },
+  tcp((flags) => !opens(flags)),
+];
+
+function exactly(matches: Packets): Truth {
+  return { may: matches, must: matches, doubts: [] };
+}
+
+export class Judge {
+  /** Whether a condition on the interface has been settled, since this was last cleared. */
+  usedInterface = false;
+  /** Whether the assumption about SYN packets has been used, likewise. */
+  usedState = false;
+  readonly everything: Packets;
+
+  constructor(
+    private readonly setting: Setting,
+    private readonly algebra: Algebra,
+  ) {
+    this.everything = [{ families: setting.families }];
+  }
+
+  truthOf(condition: Condition): Truth {
+    switch (condition.kind) {
+      case 'packet':
+        return this.ofPacket(condition.matches);
+      case 'state':
+        return this.ofState(condition.states, condition.spot);
+      case 'in':
+        return this.ofInterface(condition.names, condition.spot);
+      case 'out':
+        // Before routing, and for the host itself, there is no outgoing interface.
+        if (!this.isBefore('forward')) return this.unknown(condition.spot, 'the outgoing interface');
+        return condition.names.includes('*') ? exactly(this.everything) : NEVER;
+      case 'unknown':
+        return this.unknown(condition.spot, condition.what);
+      case 'not': {
+        const { may, must, doubts } = this.truthOf(condition.part);
+        const surely = this.algebra.subtract(this.everything, may);
+        return { may: may === must ? surely : this.algebra.subtract(this.everything, must), must: surely, doubts };
+      }
+      case 'all':
+        return condition.parts
+          .map((part) => this.truthOf(part))
+          .reduce((a, b) => this.both(a, b), exactly(this.everything));
+      case 'any': {
+        const parts = condition.parts.map((part) => this.truthOf(part));
+        const union = (side: 'may' | 'must'): Packets => this.algebra.join(parts.flatMap((part) => part[side]));
+        const may = union('may');
+        const exact = parts.every((part) => part.may === part.must);
+        return { may, must: exact ? may : union('must'), doubts: parts.flatMap(({ doubts }) => doubts) };
+      }
+    }
+  }
+
+  both(a: Truth, b: Truth): Truth {
+    const meet = (first: Packets, second: Packets): Packets =>
+      first === this.everything ? second : second === this.everything ? first : this.algebra.intersect(first, second);
+    const may = meet(a.may, b.may);
+    const must = a.may === a.must && b.may === b.must ? may : meet(a.must, b.must);
+    return { may, must, doubts: b.doubts.length > 0 ? [...a.doubts, ...b.doubts] : a.doubts };
+  }
+
+  private isBefore(hook: 'input' | 'forward'): boolean {
+    const name = this.setting.hook?.name;
+    return name === 'ingress' || name === 'prerouting' || (name === 'input' && hook === 'forward');
+  }
+
+  private unknown(spot: Spot, what: string): Truth {
+    return { may: this.everything, must: [], doubts: [{ spot, what }] };
+  }
+
+  private ofPacket(matches: Packets): Truth {
+    const { reassembles, hook } = this.setting;
+    // NAT is decided by a connection's first packet, whose flags the later ones do not share.
+    const vague = (match: Match): boolean =>
+      (reassembles && leastTransport(match) > 0) || (!!hook?.nat && !!match.tcpFlags);
+    const sure = (match: Match): boolean => !(reassembles && match.laterFragment) && !(hook?.nat && match.tcpFlags);
+    if (!matches.some((match) => vague(match) || !sure(match))) return exactly(matches);
+    // A later fragment shares the fate of the first, whose ports we cannot see.
+    const fragments = matches
+      .filter((match) => reassembles && leastTransport(match) > 0)
+      .map(({ sport: _s, dport: _d, tcpFlags: _f, ...rest }) => ({ ...rest, laterFragment: true }));
+    const whole = hook?.nat ? matches.map(({ tcpFlags: _, ...rest }) => rest) : matches;
+    return { may: [...whole, ...fragments], must: matches.filter(sure), doubts: [] };
+  }
+
+  private ofState(states: readonly State[], spot: Spot): Truth {
+    const { hook } = this.setting;
+    if (hook && this.isBefore('input') && (hook.name === 'ingress' || hook.priority <= CONNTRACK_PRIORITY)) {
+      return this.unknown(spot, CONNECTION_STATE);
+    }
+    this.usedState = true;
+    const doubts = [{ spot, what: CONNECTION_STATE }];
+    const invalid = states.includes('invalid');
+    if (states.includes('new')) return { may: this.everything, must: [invalid ? OPENING : CLEAN_OPENING], doubts };
+    return { may: invalid ? [...NOT_OPENING, ODD_OPENING] : NOT_OPENING, must: [], doubts };
+  }
+
+  private ofInterface(names: readonly string[], spot: Spot): Truth {
+    const { interface: own, vlans, families } = this.setting;
+    if (names.includes('*')) return exactly(this.everything);
+    if (own === undefined) return this.unknown(spot, THE_INTERFACE);
+    this.usedInterface = true;
+    const related = names.filter((name) => nameMatches(name, own) || isVlanOf(name, own));
+    if (related.length === 0) return NEVER;
+    if (vlans.length === 0) return exactly(this.everything);
+    const { may, must } = vlansOf(related, own, vlans);
+    const tagged = (vlan: RangeSet): Packets => (vlan.length > 0 ? [{ families, vlan }] : []);
+    if (may === must) return exactly(tagged(may));
+    return { may: tagged(may), must: tagged(must), doubts: [{ spot, what: 'an inner VLAN tag' }] };
+  }
+}

@@ -1,0 +1,152 @@
+import { SourceError } from '../errors.js';
+import * as key from '../packet/key.js';
+import { leastTransport, mostTransport } from '../rules/match.js';
+import type { Family, Match, RangeSet, RuleSet } from '../rules/model.js';
+import { MAX_ENTRIES } from '../text/limits.js';
+import { Entries } from './entries.js';
+
+/** Indexed by a key's family. */
+export const FAMILIES: readonly Family[] = ['ipv4', 'ipv6', 'other'];
+
+const WORD = 0xffff_ffff;
+
+/** The alternatives for one condition. Each is a run of values for the given columns of a row. */
+interface Choice {
+  readonly columns: readonly number[];
+  readonly count: number;
+  readonly values: () => readonly number[];
+}
+
+/** Multiplies every rule's sets out, into one table for each family. */
+export function expandRules(ruleSet: RuleSet): Entries[] {
+  const tables = countEntries(ruleSet).map((count, family) => new Entries(family, count));
+  for (const entries of tables) {
+    const wildcard = new Uint32Array(entries.stride);
+    for (let field = 0; field < entries.fields; field++) wildcard[2 * field + 1] = 2 ** key.FIELD_BITS[field] - 1;
+    let next = 0;
+    ruleSet.rules.forEach((rule, index) => {
+      wildcard[entries.stride - 1] = index + 1;
+      for (const match of rule.matches) {
+        if (applies(ruleSet, match, entries.family)) next = writeProduct(entries, next, wildcard, match);
+      }
+    });
+  }
+  return tables;
+}
+
+function applies(ruleSet: RuleSet, match: Match, family: number): boolean {
+  return match.families.includes(FAMILIES[family]) && ruleSet.families.includes(FAMILIES[family]);
+}
+
+/** Counts first, so that too large a product is refused before any memory is spent on it. */
+export function countEntries(ruleSet: RuleSet): number[] {
+  const counts = [0, 0, 0];
+  let largest = { size: 0, rule: ruleSet.rules[0] };
+  for (const rule of ruleSet.rules) {
+    let size = 0;
+    for (const match of rule.matches) {
+      for (let family = 0; family < counts.length; family++) {
+        if (!applies(ruleSet, match, family)) continue;
+        const product = productSize(choices(match, family));
+        counts[family] += product;
+        size += product;
+      }
+    }
+    if (size > largest.size) largest = { size, rule };
+  }
+  const total = Math.max(counts[0] + counts[1] + counts[2], ruleSet.rules.length);
+  if (total > MAX_ENTRIES) {
+    const [all, limit, most] = [total, MAX_ENTRIES, largest.size].map((count) => count.toLocaleString('en-US'));
+    const reason = `the rules expand to ${all} entries, above the limit of ${limit}; this one expands most, to ${most}`;
+    throw new SourceError(
+      { file: largest.rule.file ?? ruleSet.file, line: largest.rule.line, column: 1 },
+      reason,
+      largest.rule.text,
+    );
+  }
+  return counts;
+}
+
+function productSize(all: readonly Choice[]): number {
+  return all.reduce((product, choice) => product * choice.count, 1);
+}
+
+function writeProduct(entries: Entries, first: number, wildcard: Uint32Array, match: Match): number {
+  const { rows, stride } = entries;
+  const all = choices(match, entries.family);
+  const size = productSize(all);
+  if (size === 0) return first;
+  for (let row = 0; row < size; row++) rows.set(wildcard, (first + row) * stride);
+  let period = size;
+  for (const choice of all) {
+    const { columns, count } = choice;
+    const values = choice.values();
+    period /= count;
+    for (let row = 0; row < size; row++) {
+      const from = (Math.floor(row / period) % count) * columns.length;
+      for (let i = 0; i < columns.length; i++) rows[(first + row) * stride + columns[i]] = values[from + i];
+    }
+  }
+  return first + size;
+}
+
+function choices(match: Match, family: number): Choice[] {
+  const all: Choice[] = [];
+  const wide = family === key.IPV6;
+  if (match.saddr) all.push(wide ? wideRanges(key.SADDR_WORDS, match.saddr) : ranges(key.SADDR, match.saddr));
+  if (match.daddr) all.push(wide ? wideRanges(key.DADDR_WORDS, match.daddr) : ranges(key.DADDR, match.daddr));
+  if (match.protocol) all.push(ranges(key.PROTOCOL, match.protocol));
+  if (match.sport) all.push(ranges(key.SPORT, match.sport));
+  if (match.dport) all.push(ranges(key.DPORT, match.dport));
+  if (match.vlan) all.push(ranges(key.VLAN, match.vlan, 1));
+  const { tcpFlags } = match;
+  if (tcpFlags) {
+    const columns = [2 * (wide ? key.IPV6_FIELDS : key.IPV4_FIELDS)];
+    all.push({ columns, count: tcpFlags.length, values: () => tcpFlags.map(({ value, mask }) => value | (mask << 8)) });
+  }
+  const low = leastTransport(match);
+  const high = mostTransport(match);
+  all.push({ columns: rangeColumns(key.TRANSPORT), count: low <= high ? 1 : 0, values: () => [low, high] });
+  return all;
+}
+
+function rangeColumns(field: number): number[] {
+  return [2 * field, 2 * field + 1];
+}
+
+function ranges(field: number, set: RangeSet, bias = 0): Choice {
+  const values = (): number[] => {
+    const ends: number[] = [];
+    for (const [low, high] of set) ends.push(Number(low) + bias, Number(high) + bias);
+    return ends;
+  };
+  return { columns: rangeColumns(field), count: set.length, values };
+}
+
+/** A range of 128-bit addresses is at most 7 boxes of four 32-bit ranges each. A prefix is one. */
+function wideRanges(fields: readonly number[], set: RangeSet): Choice {
+  const boxes: number[] = [];
+  for (const [low, high] of set) splitIntoBoxes(toWords(low), toWords(high), [], boxes);
+  return { columns: fields.flatMap(rangeColumns), count: boxes.length / 8, values: () => boxes };
+}
+
+function toWords(address: bigint): number[] {
+  return [96n, 64n, 32n, 0n].map((shift) => Number(BigInt.asUintN(32, address >> shift)));
+}
+
+function splitIntoBoxes(low: readonly number[], high: readonly number[], fixed: number[], boxes: number[]): void {
+  if (low.length === 0) {
+    boxes.push(...fixed);
+    return;
+  }
+  const [lowRest, highRest] = [low.slice(1), high.slice(1)];
+  const [zeros, ones] = [lowRest.map(() => 0), lowRest.map(() => WORD)];
+  let [from, to] = [low[0], high[0]];
+  if (from === to) {
+    splitIntoBoxes(lowRest, highRest, [...fixed, from, to], boxes);
+    return;
+  }
+  if (lowRest.some((word) => word !== 0)) splitIntoBoxes(lowRest, ones, [...fixed, from, from++], boxes);
+  if (highRest.some((word) => word !== WORD)) splitIntoBoxes(zeros, highRest, [...fixed, to, to--], boxes);
+  if (from <= to) splitIntoBoxes(zeros, ones, [...fixed, from, to], boxes);
+}

@@ -1,0 +1,116 @@
+/** Makes one ordered list of a firewall's chains. */
+
+import { type Chain, callee, type Firewall } from '../rules/chains.js';
+import type { Family, Rule, RuleSet } from '../rules/model.js';
+import { Calls } from './calls.js';
+import { FAMILIES } from './expand.js';
+import { interfaceNames, interfaceNotices, isVlanOf } from './interfaces.js';
+import { Remarks } from './remarks.js';
+import { selectChains, type Wanted } from './select.js';
+import { type Role, Walk } from './walk.js';
+
+export { interfaceNames };
+
+export interface FlattenOptions extends Wanted {
+  readonly prefilter?: boolean;
+  /** Given by the caller, so that only a prefilter pays for loading the analysis. */
+  readonly dropsNothing?: (ruleSet: RuleSet) => boolean;
+}
+
+const PREFILTER_WARNING =
+  'the prefilter must stand in front of the original firewall. XDP also sees forwarded traffic, before NAT: ' +
+  'on a router or a container host, it judges that by these rules too';
+
+export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
+  const { file, chains, includes } = firewall;
+  const { prefilter = false, interface: own } = options;
+  const calls = new Calls(chains);
+  const notices = [...firewall.notices];
+  const { stages, before } = selectChains(firewall, options, notices);
+  const filters = stages.filter(({ hook }) => !hook?.nat || options.chain !== undefined);
+  const families = FAMILIES.filter((family) => filters.some((stage) => stage.families.includes(family)));
+  const lasts = new Map(families.map((family) => [family, lastStage(filters, family, calls)]));
+  const places = new Map(families.map((family) => [family, stages.indexOf(lasts.get(family) as Chain)]));
+  const policyOf = (family: Family): string => lasts.get(family)?.policy?.verdict ?? 'accept';
+  const policy = families.some((family) => policyOf(family) === 'drop') ? 'drop' : 'accept';
+
+  const remarks = new Remarks(prefilter);
+  const walk = new Walk(file, calls, remarks);
+  const vlans = own === undefined ? [] : interfaceNames(chains).filter((name) => isVlanOf(name, own));
+  const follow = (chain: Chain, role: Role, some: readonly Family[]): void => {
+    const { hook } = chain;
+    const reassembles = prefilter && !firewall.pick && hook?.name !== 'ingress';
+    if (some.length > 0) walk.stage(chain, role, { families: some, hook, interface: own, vlans, reassembles });
+  };
+  const hasEffects = (chain: Chain): boolean => calls.has(chain, 'escape', 'notrack');
+
+  remarks.lenient = !prefilter;
+  for (const chain of before.filter(hasEffects))
+    follow(
+      chain,
+      'effects',
+      chain.families.filter((each) => families.includes(each)),
+    );
+  remarks.lenient = false;
+  stages.forEach((chain, index) => {
+    const continuing = chain.families.filter((family) => (places.get(family) ?? 0) > index);
+    const drops = !chain.hook?.nat && (chain.policy?.verdict === 'drop' || calls.has(chain, 'drop', 'reject'));
+    if (drops || hasEffects(chain)) follow(chain, drops ? 'earlier' : 'effects', continuing);
+    const ending = chain.families.filter((family) => lasts.get(family) === chain);
+    follow(chain, 'last', ending);
+    if (ending.length > 0 && policyOf(ending[0]) !== policy) {
+      walk.imply(chain.policy?.spot ?? chain.spot, `the policy of chain ${chain.name}`, 'accept', [
+        { families: ending },
+      ]);
+    }
+  });
+  const remembering = chains.flatMap(({ steps }) => steps.filter(({ remembers }) => remembers));
+  for (const notice of remarks.notices(remembering)) notices.push(notice);
+
+  if (own !== undefined) notices.push(...interfaceNotices(file, chains, own));
+  if (prefilter) notices.push(PREFILTER_WARNING);
+  const ruleSet = {
+    file,
+    families,
+    policy,
+    rules: markShared(walk, chains),
+    notices,
+    ...(includes?.length && { includes }),
+    ...(prefilter && { approximate: true }),
+  } as const;
+  const lenient = policy === 'accept' && chains.length > 1 && walk.rules.every(({ verdict }) => verdict === 'accept');
+  if (lenient || (prefilter && options.dropsNothing?.(ruleSet))) {
+    const forwards = chains.find(
+      (chain) => chain.hook?.name === 'forward' && !stages.includes(chain) && chain.steps.length > 0,
+    );
+    const hint = remarks.lacksInterface
+      ? '. Name the interface with -i'
+      : forwards
+        ? `. --chain ${forwards.name} takes the rules for forwarding`
+        : '';
+    notices.push(`${file}: the result drops nothing${hint}`);
+  }
+  return ruleSet;
+}
+
+/** The last that decides anything. Those after it change nothing. */
+function lastStage(stages: readonly Chain[], family: Family, calls: Calls): Chain | undefined {
+  const own = stages.filter(({ families }) => families.includes(family));
+  const decides = (chain: Chain): boolean =>
+    chain.policy?.verdict === 'drop' || calls.has(chain, 'accept', 'drop', 'reject');
+  return own.findLast(decides) ?? own.at(-1);
+}
+
+/** A chain that is also called from where we did not come may match packets that we never sent through it. */
+function markShared({ rules, origins, followed }: Walk, chains: readonly Chain[]): readonly Rule[] {
+  const shared = new Set(
+    chains.flatMap(({ steps }) => steps.flatMap((step) => (followed.has(step) ? [] : (callee(step) ?? [])))),
+  );
+  if (shared.size === 0) return rules;
+  for (const { steps } of shared)
+    for (const step of steps) for (const next of [callee(step) ?? []].flat()) shared.add(next);
+  const steps = new Set<object>([...shared].flatMap((chain) => chain.steps));
+  return rules.map((rule, index) =>
+    rule.caveat || !steps.has(origins[index]) ? rule : { ...rule, caveat: 'partial' },
+  );
+}

@@ -1,0 +1,95 @@
+/** Which frames on one interface a rule's interface names stand for. Linux compares names byte for byte. */
+
+import { only } from '../packet/protocols.js';
+import { intersectRanges, normaliseRanges, rangesWhere } from '../packet/ranges.js';
+import type { Chain, Condition } from '../rules/chains.js';
+import { type RangeSet, UNTAGGED } from '../rules/model.js';
+import { noticeAt, type Spot } from '../text/source.js';
+import { otherVlans } from './packet-sets.js';
+import { listNames } from './select.js';
+
+const VLAN_SUFFIX = /^(\.\d{1,4})*\.(\d{1,4}|\d{0,4}\*)$/;
+const VLAN_IDS = 4096;
+
+/** Each name in a condition on the incoming interface, with the place of its first use. */
+function namesInUse(chains: readonly Chain[]): Map<string, Spot> {
+  const names = new Map<string, Spot>();
+  const seen = new Set<Condition>();
+  const look = (condition: Condition): void => {
+    if (condition.kind === 'packet' || seen.has(condition)) return;
+    seen.add(condition);
+    if (condition.kind === 'in') {
+      for (const name of condition.names) if (!names.has(name)) names.set(name, condition.spot);
+    }
+    if (condition.kind === 'all' || condition.kind === 'any') condition.parts.forEach(look);
+    if (condition.kind === 'not') look(condition.part);
+  };
+  for (const { steps } of chains) for (const { condition } of steps) look(condition);
+  return names;
+}
+
+export function interfaceNames(chains: readonly Chain[]): string[] {
+  return [...namesInUse(chains).keys()];
+}
+
+/** For names that were probably meant for the interface `own`, but are not about it. */
+export function interfaceNotices(file: string, chains: readonly Chain[], own: string): string[] {
+  const names = namesInUse(chains);
+  const concerns = (pattern: string, name: string): boolean => nameMatches(pattern, name) || isVlanOf(pattern, name);
+  const miscased = [...names].filter(
+    ([name]) => !concerns(name, own) && concerns(name.toLowerCase(), own.toLowerCase()),
+  );
+  if (miscased.length > 0) {
+    const listed = listNames(miscased.map(([name]) => name));
+    return [noticeAt(miscased[0][1], `${listed} does not match ${own}: interface names are case-sensitive`)];
+  }
+  const all = [...names.keys()];
+  if (all.every((name) => name === 'lo') || all.some((name) => concerns(name, own))) return [];
+  return [`${file}: no rule names the interface ${own}. They name ${listNames(all)}`];
+}
+
+export function nameMatches(pattern: string, name: string): boolean {
+  return pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
+}
+
+/** As eth0.10, eth0.1* and eth0.10.20 are of eth0. */
+export function isVlanOf(pattern: string, name: string): boolean {
+  const suffix = pattern.slice(name.length);
+  return pattern.startsWith(name) && VLAN_SUFFIX.test(suffix) && !(outerId(pattern, name) >= VLAN_IDS);
+}
+
+/** NaN if a wildcard stands in the id. */
+function outerId(pattern: string, name: string): number {
+  return Number(pattern.slice(name.length + 1).split('.')[0]);
+}
+
+/**
+ * The values of a match's `vlan` with which a frame may, and must, arrive on one of `names`. The two differ where that
+ * depends on an inner tag. `vlans` are all the VLAN interfaces of `own` that the rules name anywhere.
+ */
+export function vlansOf(
+  names: readonly string[],
+  own: string,
+  vlans: readonly string[],
+): { may: RangeSet; must: RangeSet } {
+  const named = (name: string): boolean => names.some((pattern) => nameMatches(pattern, name));
+  // A tag with id 0 only gives a priority. Linux leaves such a frame with the parent, unless there is an eth0.0.
+  const ownerOf = (id: number): string => (id === 0 && !vlans.includes(`${own}.0`) ? own : `${own}.${id}`);
+  const ids = names.some((name) => name.endsWith('*'))
+    ? rangesWhere(12, (id) => named(ownerOf(id)))
+    : [0, ...names.filter((name) => isVlanOf(name, own)).map((name) => outerId(name, own))].flatMap((id) =>
+        named(ownerOf(id)) ? only(BigInt(id)) : [],
+      );
+  const byOuterTag = normaliseRanges([...(named(own) ? only(UNTAGGED) : []), ...ids]);
+  const unsure = new Set(
+    vlans
+      .filter((name) => name.includes('.', own.length + 1) && named(name) !== named(ownerOf(outerId(name, own))))
+      .map((name) => outerId(name, own)),
+  );
+  if (unsure.size === 0) return { may: byOuterTag, must: byOuterTag };
+  const doubtful = rangesWhere(12, (id) => unsure.has(id));
+  return {
+    may: normaliseRanges([...byOuterTag, ...doubtful]),
+    must: intersectRanges(byOuterTag, otherVlans(doubtful)),
+  };
+}

@@ -1,0 +1,53 @@
+import type { Match, Rule } from '../rules/model.js';
+import type { Truth } from './evaluator.js';
+import type { Algebra, Packets } from './packet-sets.js';
+
+/** Matches, filed by source where that is one host. Long chains have a rule or two for each of many hosts. */
+class ByHost {
+  private readonly all: Match[] = [];
+  private readonly hosts = new Map<bigint | undefined, Match[]>();
+
+  add(matches: Packets): void {
+    for (const match of matches) {
+      this.all.push(match);
+      if (!this.hosts.get(hostOf(match))?.push(match)) this.hosts.set(hostOf(match), [match]);
+    }
+  }
+
+  /** All that can overlap this one. */
+  near(match: Match): Packets {
+    const host = hostOf(match);
+    return host === undefined ? this.all : [...(this.hosts.get(host) ?? []), ...(this.hosts.get(undefined) ?? [])];
+  }
+}
+
+function hostOf({ saddr }: Match): bigint | undefined {
+  return saddr?.length === 1 && saddr[0][0] === saddr[0][1] ? saddr[0][0] : undefined;
+}
+
+/** Packets that have left a chain without a final verdict: some surely, and some perhaps. */
+export class Gone {
+  readonly caveats = new Set<Rule['caveat']>();
+  private readonly may = new ByHost();
+  private readonly must = new ByHost();
+  private exact = true;
+
+  constructor(private readonly algebra: Algebra) {}
+
+  add({ may, must }: Truth, caveat: Rule['caveat']): void {
+    if (may.length === 0) return;
+    this.may.add(may);
+    this.must.add(must);
+    this.exact &&= may === must;
+    this.caveats.add(caveat);
+  }
+
+  /** What is still there. */
+  takeFrom(truth: Truth): Truth {
+    if (this.caveats.size === 0) return truth;
+    const without = (packets: Packets, gone: ByHost): Packets =>
+      packets.flatMap((match) => this.algebra.subtract([match], gone.near(match)));
+    const may = without(truth.may, this.must);
+    return { ...truth, may, must: this.exact && truth.may === truth.must ? may : without(truth.must, this.may) };
+  }
+}

@@ -1,0 +1,109 @@
+/** Which of a firewall's chains an arriving packet goes through. */
+import { InputError, printable } from '../errors.js';
+import { type Chain, type Firewall, HOOKS, INPUT_PATH } from '../rules/chains.js';
+import { brief, errorAt, noticeAt, quote } from '../text/source.js';
+
+export interface Wanted {
+  readonly chain?: string;
+  readonly interface?: string;
+}
+
+export interface Selection {
+  /** In the order in which a packet meets them. It must get through every one. */
+  readonly stages: readonly Chain[];
+  /** Base chains before a chain that was asked for by name. Their verdicts do not count, but their NAT does. */
+  readonly before: readonly Chain[];
+}
+
+const MOST_NAMES = 40;
+
+const qualified = ({ table, name }: Chain): string => `${table}/${name}`;
+const isInbound = ({ hook }: Chain): boolean => INPUT_PATH.some((name) => name === hook?.name);
+
+function byHook({ hook: a }: Chain, { hook: b }: Chain): number {
+  return a && b ? HOOKS.indexOf(a.name) - HOOKS.indexOf(b.name) || a.priority - b.priority : 0;
+}
+
+export function listNames(names: readonly string[]): string {
+  const distinct = [...new Set(names)].map(brief);
+  const more = distinct.length > MOST_NAMES ? ` and ${distinct.length - MOST_NAMES} more` : '';
+  return distinct.slice(0, MOST_NAMES).join(', ') + more;
+}
+
+/** As written, or else in any letter case. */
+export function named<Item>(items: readonly Item[], wanted: string, namesOf: (item: Item) => string[]): Item[] {
+  const exact = items.filter((item) => namesOf(item).includes(wanted));
+  if (exact.length > 0) return exact;
+  return items.filter((item) => namesOf(item).some((name) => name.toLowerCase() === wanted.toLowerCase()));
+}
+
+export function selectChains(firewall: Firewall, wanted: Wanted, notices: string[]): Selection {
+  if (firewall.pick) return { stages: firewall.pick(wanted, notices), before: [] };
+  const inbound = firewall.chains.filter(isInbound).sort(byHook);
+  if (wanted.chain === undefined && inbound.some(({ hook }) => !hook?.nat)) {
+    return { stages: forDevice(inbound, wanted.interface, notices), before: [] };
+  }
+  const stages = wanted.chain === undefined ? lastResort(firewall) : byName(firewall, wanted.chain, notices);
+  for (const stage of stages) {
+    const name = quote(stage.name);
+    if (!stage.hook) notices.push(noticeAt(stage.spot, `chain ${name} has no policy, so what it leaves is accepted`));
+    else if (!isInbound(stage)) {
+      const hook = `chain ${name} has the hook '${stage.hook.name}'`;
+      notices.push(noticeAt(stage.spot, `${hook}, but here it judges every packet that arrives`));
+    }
+  }
+  const precedes = (chain: Chain): boolean =>
+    chain.hook?.name === 'prerouting' &&
+    stages.every((stage) => stage !== chain && (!stage.hook || byHook(chain, stage) < 0));
+  return { stages, before: inbound.filter(precedes) };
+}
+
+/** A chain for some devices is applied anyway if there is no other, since the command chooses the interfaces. */
+function forDevice(stages: readonly Chain[], name: string | undefined, notices: string[]): Chain[] {
+  const bound = stages.filter(({ hook }) => hook?.devices);
+  const devices = bound.map(({ hook }) => hook?.devices?.join() ?? '');
+  if (name === undefined && new Set(devices).size > 1) {
+    throw errorAt(bound[0].spot, `there are chains for several devices; choose with -i: ${listNames(devices)}`);
+  }
+  return stages.filter((stage) => {
+    if (!stage.hook?.devices || stage.hook.devices.includes(name ?? '')) return true;
+    const elsewhere = name !== undefined && stages.length > 1;
+    const text = elsewhere
+      ? `this chain is left out: it is not for ${name}`
+      : "'device' is ignored; the command chooses the interfaces";
+    const miscased = stage.hook.devices.some((device) => device.toLowerCase() === name?.toLowerCase());
+    notices.push(noticeAt(stage.spot, miscased ? `${text}. Interface names are case-sensitive` : text));
+    return !elsewhere;
+  });
+}
+
+function lastResort({ file, chains }: Firewall): Chain[] {
+  const forward = chains.filter(({ hook }) => hook?.name === 'forward').sort(byHook);
+  if (forward.length > 0) return forward;
+  if (chains.length === 0) throw new InputError(printable(`${file} has no chain that the filter can use`));
+  const remedy = "give one the hook 'input', or choose with --chain";
+  const names = listNames(chains.map(({ name }) => name));
+  throw errorAt(chains[0].spot, `no chain filters the packets that arrive; ${remedy}: ${names}`);
+}
+
+/** Chains of one name in `ip` and `ip6` go together. Of others, the filter table's is the one meant. */
+function byName({ file, chains }: Firewall, wanted: string, notices: string[]): Chain[] {
+  const found = named(chains, wanted.replace(/\s+/g, '/'), (chain) => {
+    const full = qualified(chain);
+    return [chain.name, full, full.slice(full.indexOf('/') + 1)];
+  });
+  if (found.length === 0) {
+    const names = listNames(chains.map(({ name }) => name));
+    throw new InputError(printable(`${file} has no chain ${quote(wanted)}. It has: ${names}`));
+  }
+  for (const choice of [found, found.filter(({ table }) => table.endsWith('/filter'))]) {
+    const families = choice.flatMap((chain) => chain.families);
+    if (families.length === 0 || new Set(families).size < families.length) continue;
+    for (const other of found.filter((chain) => !choice.includes(chain) && chain.steps.length > 0)) {
+      const text = `${quote(qualified(other))} is left out: ${quote(wanted)} alone means the filter table's chain`;
+      notices.push(noticeAt(other.spot, text));
+    }
+    return choice;
+  }
+  throw errorAt(found[0].spot, `${quote(wanted)} names several chains; choose one: ${listNames(found.map(qualified))}`);
+}

@@ -1,0 +1,205 @@
+/**
+ * Follows all packets through the chains at once, and writes a flat rule for each verdict that some can meet.
+ *
+ * A flat rule accepts what its line *may* accept, and drops what its line *must* drop. So the list never drops a packet
+ * that the firewall could accept, and where nothing is unknown it is exact. What an earlier flat rule has decided need
+ * not be taken out of later ones; only packets that leave a chain without a final verdict must be.
+ */
+
+import type { Chain, Step } from '../rules/chains.js';
+import type { Match, Rule, Verdict } from '../rules/model.js';
+import { watchHeap } from '../text/heap.js';
+import { MAX_FLATTENING_STEPS, MAX_RULES, overLimit } from '../text/limits.js';
+import { errorAt, type Source, type Spot } from '../text/source.js';
+import type { Calls } from './calls.js';
+import { Judge, OPENING, type Setting, type Truth } from './evaluator.js';
+import { Algebra, type Packets } from './packet-sets.js';
+import type { Remarks } from './remarks.js';
+import { Gone } from './returned.js';
+
+/**
+ * - `last`: its verdicts are final.
+ * - `earlier`: what it accepts goes on to the next chain.
+ * - `effects`: only its NAT and its `notrack` count.
+ */
+export type Role = 'last' | 'earlier' | 'effects';
+
+interface Stage {
+  readonly judge: Judge;
+  readonly role: Role;
+  /** Accepted, and so on their way to the next chain. */
+  readonly passed: Gone;
+}
+
+/** A chain as one call enters it. */
+interface Frame {
+  readonly entering: Truth;
+  readonly caveat: Rule['caveat'];
+}
+
+/** Later fragments that were let through for one rule need no second entry for the next. */
+const MOST_REMEMBERED = 16;
+
+export class Walk {
+  readonly rules: Rule[] = [];
+  /** The jumps that some packet takes. */
+  readonly followed = new Set<Step>();
+  /** For each rule, the step that it comes from. */
+  readonly origins: object[] = [];
+  private readonly algebra = new Algebra((steps) => this.spend(steps));
+  private readonly firstRules = new Map<Source, Map<number, number>>();
+  private readonly fragments: Match[] = [];
+  private untracked: { step: Step; packets: Packets }[] = [];
+  private steps = 0;
+  private at: Spot | undefined;
+
+  constructor(
+    private readonly file: string,
+    private readonly calls: Calls,
+    private readonly remarks: Remarks,
+  ) {}
+
+  stage(chain: Chain, role: Role, setting: Setting): void {
+    const stage = { judge: new Judge(setting, this.algebra), role, passed: new Gone(this.algebra) };
+    const { everything } = stage.judge;
+    // One chain may serve two families in different roles, and then this walk is for one of them.
+    const some = setting.families.length < chain.families.length ? [...everything] : everything;
+    this.chain(chain, { entering: { may: some, must: some, doubts: [] }, caveat: undefined }, stage);
+    if (role !== 'earlier' || chain.policy?.verdict !== 'drop') return;
+    const rest = stage.passed.takeFrom({ may: everything, must: everything, doubts: [] }).must;
+    this.imply(chain.policy.spot, `the policy of chain ${chain.name}`, 'drop', rest);
+  }
+
+  /** Adds a rule that no line spells out. */
+  imply(spot: Spot, text: string, verdict: Verdict, matches: Packets): void {
+    if (matches.length > 0) this.write({ ...spot, text: `(${text})` }, verdict, matches, 'implied');
+  }
+
+  private chain(chain: Chain, frame: Frame, stage: Stage): void {
+    const { judge, role, passed } = stage;
+    const returned = new Gone(this.algebra);
+    for (const step of chain.steps) {
+      this.at = step;
+      this.spend(8);
+      if (!this.matters(step, role)) continue;
+      judge.usedInterface = judge.usedState = false;
+      const own = judge.truthOf(step.condition);
+      let here = judge.both(frame.entering, own);
+      // Packets may as well leave twice by the same way, and that saves a long run of such steps from being quadratic.
+      const { kind } = step.action;
+      if (kind !== 'return') here = returned.takeFrom(here);
+      if (kind !== 'return' && kind !== 'accept') here = passed.takeFrom(here);
+      if (here.may.length > 0) {
+        this.remarks.doubt(step, own.doubts, judge.usedState && role !== 'effects');
+        if (judge.usedState) this.passUntracked();
+      }
+      const inherited = [returned, passed];
+      let caveat = step.implied ? 'implied' : frame.caveat;
+      if (judge.usedInterface || inherited.some((gone) => gone.caveats.has('partial'))) caveat ??= 'partial';
+      if (own.doubts.length > 0 || inherited.some((gone) => gone.caveats.has('approximate'))) caveat = 'approximate';
+      this.act(step, here, caveat, returned, stage);
+    }
+  }
+
+  private matters(step: Step, role: Role): boolean {
+    const { action } = step;
+    if (action.kind === 'none') this.remarks.idle(step);
+    const verdicts = role === 'effects' ? [] : (['drop', 'reject'] as const);
+    if (action.kind === 'drop' || action.kind === 'reject') return verdicts.length > 0;
+    if (action.kind !== 'jump') return action.kind !== 'none';
+    return this.calls.has(action.chain, 'accept', 'escape', 'notrack', ...verdicts);
+  }
+
+  private act(step: Step, here: Truth, caveat: Rule['caveat'], returned: Gone, stage: Stage): void {
+    const { action } = step;
+    const reached = here.may.length > 0;
+    if (reached) this.remarks.decides(step);
+    // A line that nothing can match is kept, for `check` to report, unless that may be our own doing.
+    const decide = (verdict: Verdict, matches: Packets): void => {
+      if (matches.length > 0 || !caveat) this.write(step, verdict, matches, caveat);
+    };
+    switch (action.kind) {
+      case 'accept':
+        if (stage.role === 'last') decide('accept', this.withoutKnownFragments(here));
+        else stage.passed.add(here, caveat);
+        break;
+      case 'reject':
+      case 'drop':
+        if (here.must.length > 0 || !reached) decide('drop', here.must);
+        else if (!caveat && here.may.every(({ laterFragment }) => laterFragment)) {
+          this.remarks.doubt(step, [{ spot: step, what: 'fragments, which the kernel puts together first' }], false);
+        }
+        break;
+      case 'escape':
+        if (!reached) break;
+        if (this.remarks.escape(step, action.what)) this.write(step, 'accept', here.may, 'approximate');
+        break;
+      case 'notrack':
+        this.untracked.push({ step, packets: this.algebra.intersect(here.may, [OPENING]) });
+        break;
+      case 'jump':
+      case 'goto':
+        if (reached) {
+          this.followed.add(step);
+          this.chain(action.chain, { entering: { ...here, doubts: [] }, caveat }, stage);
+        }
+        if (action.kind === 'goto') returned.add(here, caveat);
+        break;
+      case 'return':
+        returned.add(here, caveat);
+        break;
+      case 'none':
+    }
+  }
+
+  /** A SYN that is not tracked is not new, so from the first question about state on, nothing is known of it. */
+  private passUntracked(): void {
+    for (const { step, packets } of this.untracked) {
+      if (packets.length === 0) continue;
+      this.remarks.doubt(step, [{ spot: step, what: 'the state of untracked packets' }], false);
+      this.write(step, 'accept', packets, 'implied');
+    }
+    this.untracked = [];
+  }
+
+  private withoutKnownFragments({ may, must }: Truth): Packets {
+    if (may === must) return may;
+    const fresh = may.filter(
+      (match) => !match.laterFragment || this.algebra.subtract([match], this.fragments).length > 0,
+    );
+    for (const match of fresh) {
+      const wide = !match.saddr && !match.daddr && !match.sport && !match.dport && !match.tcpFlags;
+      if (wide && this.fragments.length < MOST_REMEMBERED) this.fragments.push(match);
+    }
+    return fresh;
+  }
+
+  private write(
+    step: Spot & Pick<Step, 'text' | 'comment' | 'log'>,
+    verdict: Verdict,
+    matches: Packets,
+    caveat: Rule['caveat'],
+  ): void {
+    if (this.rules.length === MAX_RULES)
+      throw errorAt(step, overLimit(MAX_RULES, 'rules, once the chains are one list'));
+    const { source, line, text, comment, log } = step;
+    const rule: { -readonly [Field in keyof Rule]: Rule[Field] } = { line, text, verdict, matches };
+    if (source.file !== this.file) rule.file = source.file;
+    if (comment !== undefined) rule.comment = comment;
+    // It would log packets that its line never saw.
+    if (log && (verdict === 'drop' || caveat !== 'approximate')) rule.log = log;
+    if (caveat) rule.caveat = caveat;
+    const firsts = this.firstRules.get(source) ?? new Map<number, number>();
+    if (firsts.has(step.start)) rule.origin = firsts.get(step.start);
+    else this.firstRules.set(source, firsts.set(step.start, this.rules.length + 1));
+    this.rules.push(rule);
+    this.origins.push(step);
+  }
+
+  private spend(steps: number): void {
+    this.steps += steps;
+    watchHeap(steps);
+    if (this.steps <= MAX_FLATTENING_STEPS || !this.at) return;
+    throw errorAt(this.at, `making one list of these chains takes ${overLimit(MAX_FLATTENING_STEPS, 'steps')}`);
+  }
+}

@@ -1,0 +1,260 @@
+/** The options of one rule. They may come in any order. */
+import { printable } from '../../errors.js';
+import type { IpFamily } from '../../packet/address.js';
+import { PROTOCOL_NAMES } from '../../packet/names.js';
+import { ACK, FIN, ICMP, ICMPV6, only, RST, SYN, TCP } from '../../packet/protocols.js';
+import { complementRanges } from '../../packet/ranges.js';
+import { type Action, type Chain, type Condition, not, packet, type Step, unknown } from '../../rules/chains.js';
+import { Conjunction } from '../../rules/conjunction.js';
+import { flagPatterns } from '../../rules/match.js';
+import type { Match, RangeSet } from '../../rules/model.js';
+import { MAX_CONDITIONS, overLimit } from '../../text/limits.js';
+import { quote } from '../../text/source.js';
+import { fail, numberIn, type Word, type Words } from '../../text/words.js';
+import { MODULES, Options, TAKES_TEXT, valuesOfUnjudged } from './options.js';
+import { TARGETS, type Target } from './targets.js';
+import {
+  readAddresses,
+  readAddressRange,
+  readFlags,
+  readIcmpType,
+  readInterface,
+  readPorts,
+  readStates,
+  refuseShell,
+} from './values.js';
+
+const WITH_PORTS = [6n, 17n, 33n, 132n, 136n];
+const PROTOCOLS = new Map([...PROTOCOL_NAMES, ['all', 0], ['mh', 135], ['ipv6-mh', 135]]);
+const NOTHING: Action = { kind: 'none' };
+
+const ONLY_ONCE = ['-s', '-d', '-p', '-i', '-o'];
+const NEVER_NEGATED = ['-m', '-j', '-g', '-c', '-4', '-6', '--comment'];
+
+export interface ReadRule {
+  readonly step: Step;
+  /** How many rules iptables makes of it: one for each pair of its addresses. */
+  readonly copies: number;
+}
+
+/** Undefined for a rule that is marked for the other family. */
+export function readRule(
+  words: Words,
+  family: IpFamily,
+  findChain: (name: Word) => Chain | undefined,
+): ReadRule | undefined {
+  return new RuleReader(words, family, findChain).read();
+}
+
+class RuleReader {
+  private readonly known: Conjunction;
+  private protocol: bigint | undefined;
+  /** Options that mean something only for these protocols. */
+  private readonly needs: [Word, readonly bigint[]][] = [];
+  private readonly options = new Options();
+  private readonly seen = new Set<string>();
+  /** Modules that are of no use without an option, and the options that would do. */
+  private readonly waiting: [Word, string[]][] = [];
+  private target: Target | undefined;
+  private copies = 1;
+  /** Set if an option that was skipped may have been short for `--protocol`. */
+  private protocolSkipped = false;
+  private multiport = false;
+  private action: Action | undefined;
+  private logs = false;
+  private remembers = false;
+  private comment: string | undefined;
+  private foreign = false;
+  private negated = false;
+
+  constructor(
+    private readonly words: Words,
+    private readonly family: IpFamily,
+    private readonly findChain: (name: Word) => Chain | undefined,
+  ) {
+    this.known = new Conjunction([family]);
+  }
+
+  read(): ReadRule | undefined {
+    const { words } = this;
+    for (let count = 0; words.peek(); count++) {
+      if (count === 4 * MAX_CONDITIONS) fail(words.line, overLimit(count, 'options in a rule'));
+      this.negated = !!words.accept('!');
+      if (words.peek()?.text[0] !== '-') throw words.unexpected("an option, such as '-p' or '-j'");
+      words.splitAtEquals();
+      const option = words.take('an option');
+      const name = this.options.nameOf(option.lower, option, this.protocol);
+      if (name === undefined) this.skipUnknown(option);
+      else this.readOption(name, option);
+      if (this.foreign) return undefined;
+    }
+    for (const [option, protocols] of this.protocolSkipped ? [] : this.needs) {
+      if (!protocols.some((each) => each === this.protocol))
+        fail(option, `${quote(option.text)} needs '-p' and a protocol that has it`);
+    }
+    for (const [module, names] of this.waiting) {
+      if (!names.some((name) => this.seen.has(name)))
+        fail(module, `${quote(`-m ${module.text}`)} needs an option, such as ${names[0]}`);
+    }
+    const { source, start, line } = words.line;
+    const { comment, remembers, action = NOTHING } = this;
+    const step = {
+      source,
+      start,
+      line,
+      text: words.text,
+      comment,
+      remembers,
+      condition: this.known.condition,
+      action,
+      ...(this.logs && { log: {} }),
+    };
+    return { step, copies: this.copies };
+  }
+
+  /** Old versions of iptables put the `!` after the option. */
+  private value(option: Word): Word {
+    if (this.words.accept('!')) this.negated = !this.negated;
+    const next = this.words.peek();
+    if (next && !next.quoted && /^--?[a-z]/i.test(next.text))
+      throw this.words.unexpected(`the value of ${quote(option.text)}`);
+    return refuseShell(this.words.take(`the value of ${quote(option.text)}`));
+  }
+
+  private add(condition: Condition): void {
+    this.known.add(not(condition, this.negated));
+  }
+
+  private narrow(field: 'saddr' | 'daddr' | 'sport' | 'dport' | 'protocol', set: RangeSet, bits: number): void {
+    this.known.narrow({ [field]: this.negated ? complementRanges(set, bits) : set });
+  }
+
+  private readOption(name: string, option: Word): void {
+    const { family, words } = this;
+    if (ONLY_ONCE.includes(name) && this.seen.has(name))
+      fail(option, `a rule can have ${quote(option.text)} only once`);
+    this.seen.add(name);
+    const values = this.target?.options?.get(name);
+    if (this.negated && (values !== undefined || NEVER_NEGATED.includes(name)))
+      fail(option, `'!' cannot stand before ${quote(option.text)}`);
+    if (values !== undefined) this.readTargetOption(name, option, values);
+    else if (name === '-s' || name === '-d') {
+      const word = this.value(option);
+      this.copies *= word.text.split(',').length;
+      this.add(readAddresses(word, name === '-s' ? 'saddr' : 'daddr', family));
+    } else if (name === '--src-range' || name === '--dst-range') {
+      this.narrow(
+        name === '--src-range' ? 'saddr' : 'daddr',
+        readAddressRange(this.value(option), family),
+        family === 'ipv4' ? 32 : 128,
+      );
+    } else if (name === '-i' || name === '-o')
+      this.add(readInterface(this.value(option), name === '-i' ? 'in' : 'out', option));
+    else if (name === '-p') this.readProtocol(this.value(option));
+    else if (name === '-f') this.known.narrow({ laterFragment: !this.negated });
+    else if (name === '--state') this.add(readStates(this.value(option)));
+    else if (name === '-m') this.readModule(this.value(option));
+    else if (name === '-j' || name === '-g') this.readTarget(option, name === '-g');
+    else if (name === '--comment') this.comment = printable(words.take('a comment').text);
+    else if (name === '-c') this.readCounters(option);
+    else if (name === '-4' || name === '-6') this.foreign = name !== `-${family.at(-1)}`;
+    else if (!this.readTransport(name, option)) {
+      this.known.add(unknown(quote(name), option));
+      for (let count = valuesOfUnjudged(name); count > 0; count--) this.value(option);
+    }
+  }
+
+  private readCounters(option: Word): void {
+    const first = this.value(option);
+    const text = first.text.includes(',') ? first.text : `${first.text},${this.value(option).text}`;
+    if (!/^\d+,\d+$/.test(text)) fail(first, `${quote(option.text)} takes a count of packets and one of bytes`);
+  }
+
+  private readTransport(name: string, option: Word): boolean {
+    const { known, family } = this;
+    let protocols = WITH_PORTS;
+    if (/^--[sd]ports?$/.test(name)) {
+      this.narrow(
+        name[2] === 's' ? 'sport' : 'dport',
+        readPorts(this.value(option), this.multiport || name.endsWith('s')),
+        16,
+      );
+    } else if (name === '--ports') {
+      const ports = readPorts(this.value(option), true);
+      const [families, others] = [[family], complementRanges(ports, 16)];
+      const either: Match[] = [
+        { families, sport: ports },
+        { families, sport: others, dport: ports },
+      ];
+      known.add(this.negated ? packet({ families, sport: others, dport: others }) : packet(...either));
+    } else if (name === '--syn' || name === '--tcp-flags') {
+      const [mask, set] =
+        name === '--syn' ? [FIN | SYN | RST | ACK, SYN] : [option, option].map((each) => readFlags(this.value(each)));
+      known.narrow({ tcpFlags: flagPatterns((flags) => ((flags & mask) === set) !== this.negated) });
+      protocols = [TCP];
+    } else if (name === '--icmp-type' || name === '--icmpv6-type') {
+      this.narrow('sport', readIcmpType(this.value(option), name === '--icmp-type' ? 'ipv4' : 'ipv6'), 16);
+      protocols = [name === '--icmp-type' ? ICMP : ICMPV6];
+    } else return false;
+    this.needs.push([option, protocols]);
+    return true;
+  }
+
+  private readProtocol(word: Word): void {
+    const number = BigInt(numberIn(word, word.lower, 'protocol', 0xff, PROTOCOLS));
+    if (number === 0n && this.negated) fail(word, 'no packet is of no protocol');
+    if (number !== 0n) this.narrow('protocol', only(number), 8);
+    if (!this.negated) this.protocol = number;
+  }
+
+  private readModule(word: Word): void {
+    this.multiport ||= word.lower === 'multiport';
+    const module = MODULES.get(word.lower);
+    if (module) {
+      this.options.load(module.options);
+      if (module.protocol) this.needs.push([word, [module.protocol]]);
+      if (module.needsOption) this.waiting.push([word, [...module.options.values()]]);
+    } else {
+      this.options.open = true;
+      this.known.add(unknown(quote(`-m ${word.lower}`), word));
+    }
+  }
+
+  private readTarget(option: Word, goto: boolean): void {
+    if (this.action) fail(option, 'a rule has only one target');
+    const word = this.value(option);
+    const chain = this.findChain(word);
+    if (chain?.hook) fail(word, `no rule can go to the built-in chain ${quote(chain.name)}`);
+    const target = goto ? undefined : TARGETS.get(word.lower);
+    // A chain may be called `reject`, which is not the target REJECT.
+    if (chain && (!target || chain.name === word.text)) this.action = { kind: goto ? 'goto' : 'jump', chain };
+    else {
+      this.target =
+        target ?? fail(word, `there is no chain or target ${quote(word.text)}; a chain is declared before its use`);
+      const { action, options } = this.target;
+      this.action = action;
+      this.logs = /^(nf|u)?log$/.test(word.lower);
+      if (options) this.options.load(new Map([...options.keys()].map((name) => [name, name])));
+      else this.options.open = true;
+    }
+  }
+
+  private readTargetOption(name: string, option: Word, values: number): void {
+    this.remembers ||= name === '--add-set';
+    if (name === '--notrack') this.action = { kind: 'notrack' };
+    for (let count = 0; count < values; count++) this.words.take(`the value of ${quote(option.text)}`);
+  }
+
+  /** Only in a rule that cannot be judged whatever the option says. */
+  private skipUnknown(option: Word): void {
+    const { words } = this;
+    this.remembers ||= option.lower === '--set';
+    this.protocolSkipped ||= '--protocol'.startsWith(option.lower);
+    if (TAKES_TEXT.test(option.lower)) words.take(`the value of ${quote(option.text)}`);
+    const isOption = (word: Word | undefined): boolean =>
+      !word || (!word.quoted && /^-(-?[a-z]|[46]$)/i.test(word.text));
+    while (!isOption(words.peek()) && !(words.peek()?.text === '!' && isOption(words.peek(1)))) {
+      refuseShell(words.take('a value'));
+    }
+  }
+}

@@ -1,0 +1,312 @@
+import { printable } from '../../errors.js';
+import { IP, only, TCP } from '../../packet/protocols.js';
+import { type Action, all, any, type Chain, type Condition, packet, type Step, unknown } from '../../rules/chains.js';
+import type { Logging } from '../../rules/model.js';
+import { quote, ruleText } from '../../text/source.js';
+import { afterSetting } from './assignments.js';
+import { readText } from './blocks.js';
+import type { Branch } from './branches.js';
+import { untranslated } from './comments.js';
+import { Conditions } from './conditions.js';
+import { atVerdict, readVerdict, type Verdict } from './elements.js';
+import { HAS_TRANSPORT_HEADER } from './fields.js';
+import type { Lexer, Token } from './lexer.js';
+import type { Subject } from './membership.js';
+import { acceptAny, expectAny, skipConstant, skipGroup } from './opaque.js';
+import { atSelector } from './selectors.js';
+import { readLogging, skipCounter, skipLast, skipLimit, skipMeter } from './statements.js';
+import type { Draft, Table } from './table.js';
+
+/** Enough of a long rule to fill its text, even if most of it is indentation and comments. */
+const TEXT_WINDOW = 4096;
+const STRING_OR_GAP = /("[^"\n]*")|(?:[\s\\]|#[^\n]*)+/g;
+const NAT = ['snat', 'dnat', 'masquerade', 'redirect'];
+const HANDING_ON = ['tproxy', 'queue', 'fwd', 'synproxy'];
+const SET_CHANGES = ['add', 'update', 'delete'];
+const PLAIN: Readonly<Record<string, Action>> = {
+  accept: { kind: 'accept' },
+  drop: { kind: 'drop' },
+  return: { kind: 'return' },
+  continue: { kind: 'none' },
+};
+
+/** Reads one rule, up to the end of its statement. `readInline` reads the chain of `jump { … }`. */
+export function readRule(lexer: Lexer, table: Table, readInline: (keyword: Token) => Chain): Draft[] {
+  return new RuleReader(lexer, table, readInline).read();
+}
+
+/** Something that a rule does, with the conditions that had been read by then. It waits for named sets and chains. */
+type Deed = () => { readonly condition: Condition; readonly action: Action; readonly log?: Logging }[];
+
+class RuleReader {
+  private readonly conditions: Conditions;
+  /** What the rule does, and the word that says so. Nothing but a comment may follow. */
+  private end: { word: Token; action: Action | (() => Action) } | undefined;
+  private comment: string | undefined;
+  private log: Logging | undefined;
+  private remembers = false;
+  private unheeded = false;
+  private branched = false;
+  /** What happens before the end. */
+  private readonly onTheWay: Deed[] = [];
+  /** A condition that the end implies, and that holds for what happens before it too. */
+  private first: Condition | undefined;
+
+  constructor(
+    private readonly lexer: Lexer,
+    private readonly table: Table,
+    private readonly readInline: (keyword: Token) => Chain,
+  ) {
+    this.conditions = new Conditions(table);
+  }
+
+  read(): Draft[] {
+    const { lexer } = this;
+    const { source, start, line } = lexer.token;
+    while (!lexer.atStatementEnd()) {
+      const word = lexer.token;
+      if (lexer.accept('comment')) {
+        if (this.comment !== undefined) throw lexer.error(word, "a rule has only one 'comment'");
+        this.comment = readText(lexer, 'a comment');
+      } else if (this.end) {
+        throw lexer.error(
+          word,
+          `${quote(lexer.written(word))} comes after '${this.end.word.text}', which ends the rule`,
+        );
+      } else this.readPart(word);
+    }
+    const { comment, log, end, conditions, remembers, unheeded, first } = this;
+    const text = oneLine(source.text, start, lexer.taken);
+    const step = (condition: Condition, action: Action, logs?: Logging): Step => ({
+      source,
+      start,
+      line,
+      text,
+      comment,
+      remembers,
+      unheeded,
+      log: logs,
+      condition,
+      action,
+    });
+    const drafts = this.onTheWay.map(
+      (deed) => () =>
+        deed().map((each) => step(first ? all(first, each.condition) : each.condition, each.action, each.log)),
+    );
+    if (this.branched && !end && !log) return drafts;
+    const [condition, action] = [this.soFar(), end?.action ?? PLAIN.continue];
+    if (typeof action === 'function') return [...drafts, () => [step(condition(), action(), log)]];
+    const finish = (): Step => step(condition(), action, log);
+    return [...drafts, conditions.deferred.length > 0 ? () => [finish()] : finish()];
+  }
+
+  private soFar(): () => Condition {
+    const [known, deferred] = [this.conditions.known.condition, [...this.conditions.deferred]];
+    return once(() => all(known, ...deferred.map((each) => each())));
+  }
+
+  private meanwhile(action: Action, log?: Logging): void {
+    const condition = this.soFar();
+    this.onTheWay.push(() => [{ condition: condition(), action, log }]);
+  }
+
+  private readPart(word: Token): void {
+    const { lexer } = this;
+    if (word.kind !== 'word') throw lexer.unexpected("a condition, 'accept' or 'drop'");
+    // Unlike other verdicts, it goes on with the next statement.
+    if (lexer.accept('continue')) return;
+    if (atVerdict(lexer)) this.readVerdict(word);
+    else if (atSelector(lexer)) this.readExpression();
+    else if (lexer.accept('counter')) this.readNameOr(skipCounter);
+    else if (lexer.accept('last')) skipLast(lexer);
+    else if (lexer.accept('log')) ({ log: this.log, unheeded: this.unheeded } = readLogging(lexer));
+    else if (lexer.accept('reject')) this.readReject(word);
+    else if (lexer.accept('notrack')) this.meanwhile({ kind: 'notrack' });
+    else if (acceptAny(lexer, ['limit', 'quota'])) this.doubt(word, () => this.readNameOr(skipLimit));
+    else if (lexer.accept('meter')) this.doubt(word, skipMeter);
+    else if (acceptAny(lexer, SET_CHANGES)) this.doubt(word, () => this.readSetChange(word));
+    else if (lexer.accept('set')) this.doubt(word, () => this.readOldSetChange());
+    else if (acceptAny(lexer, NAT)) this.escape(word, 'NAT');
+    else if (acceptAny(lexer, [...HANDING_ON, 'flow'])) this.escape(word, `'${word.text}'`);
+    else if (lexer.accept('dup')) this.readDuplication();
+    else if (lexer.accept('reset')) this.readOptionReset(word);
+    else if (lexer.accept('xt')) this.readXtables(word);
+    else {
+      const expected = "a condition such as 'ip saddr' or 'tcp dport', 'accept' or 'drop'";
+      throw lexer.error(word, `unexpected ${quote(lexer.written(word))}; expected ${expected}`);
+    }
+  }
+
+  private readVerdict(word: Token): void {
+    const verdict = readVerdict(this.lexer);
+    if (Object.hasOwn(PLAIN, word.text)) this.end = { word, action: PLAIN[word.text] };
+    else if (verdict.target !== undefined) this.end = { word, action: () => this.actionOf(verdict) };
+    else this.end = { word, action: { kind: word.text === 'goto' ? 'goto' : 'jump', chain: this.readInline(word) } };
+  }
+
+  private actionOf(verdict: Verdict | undefined): Action {
+    if (!verdict) return { kind: 'escape', what: 'its verdicts' };
+    const { token, target } = verdict;
+    if (Object.hasOwn(PLAIN, token.text)) return PLAIN[token.text];
+    const chain = this.table.chain(target ?? '', token);
+    if (chain.hook) throw this.lexer.error(token, `chain ${quote(chain.name)} has a hook, so no rule can go to it`);
+    return { kind: token.text === 'goto' ? 'goto' : 'jump', chain };
+  }
+
+  private readExpression(): void {
+    const { lexer, conditions } = this;
+    const subjects = conditions.readSubjects(lexer);
+    const word = lexer.token;
+    if (lexer.accept('set')) {
+      this.readAssignment(word, subjects);
+      return;
+    }
+    this.partFromLog();
+    if (lexer.accept('vmap')) this.branch(once(conditions.readBranches(lexer, subjects)));
+    else conditions.readComparison(lexer, subjects);
+  }
+
+  /** The rest of the rule is only for the packets to which the map says `continue`. */
+  private branch(branches: () => Branch[]): void {
+    const before = this.soFar();
+    this.onTheWay.push(() =>
+      branches().map(({ condition, verdict }) => ({
+        condition: all(before(), condition),
+        action: this.actionOf(verdict),
+      })),
+    );
+    this.conditions.deferred.push(() =>
+      any(branches().flatMap(({ condition, verdict }) => (verdict?.token.text === 'continue' ? condition : []))),
+    );
+    this.branched = true;
+  }
+
+  private readAssignment(word: Token, subjects: readonly Subject[]): void {
+    const goesOn = afterSetting(subjects);
+    if (!goesOn) {
+      this.escape(word, `a packet whose '${subjects[0].name}' is rewritten`);
+      return;
+    }
+    this.readValue();
+    this.conditions.known.add(goesOn);
+  }
+
+  private readValue(): void {
+    this.conditions.readValue(this.lexer, () => this.partFromLog());
+  }
+
+  /** `counter`, `limit` and `quota` either name an object, perhaps through a map, or have their own settings. */
+  private readNameOr(readSettings: (lexer: Lexer) => void): void {
+    if (this.lexer.accept('name')) this.readValue();
+    else readSettings(this.lexer);
+  }
+
+  /** A copy is sent, and the packet itself goes on. */
+  private readDuplication(): void {
+    this.lexer.expect('to');
+    this.readValue();
+    if (this.lexer.accept('device')) this.readValue();
+  }
+
+  private readOptionReset(word: Token): void {
+    const { lexer, conditions } = this;
+    lexer.expect('tcp');
+    lexer.expect('option');
+    skipConstant(lexer);
+    this.partFromLog();
+    conditions.imply(lexer, word, { protocol: TCP });
+    conditions.known.add(HAS_TRANSPORT_HEADER);
+  }
+
+  /** nft adds the condition that the answer needs at the start of the rule, unless the rule names it already. */
+  private readReject(word: Token): void {
+    const { lexer, conditions } = this;
+    if (lexer.accept('with')) {
+      const answer = lexer.token;
+      if (lexer.at('tcp')) {
+        if (conditions.imply(lexer, answer, { protocol: TCP }))
+          this.first = packet({ families: IP, protocol: only(TCP) });
+      } else if (lexer.at('icmp') || lexer.at('icmpv6')) {
+        const family = answer.text === 'icmp' ? 'ipv4' : 'ipv6';
+        if (conditions.imply(lexer, answer, { family })) this.first = packet({ families: [family] });
+      } else if (!lexer.at('icmpx')) throw lexer.unexpected("'icmp', 'icmpv6', 'icmpx' or 'tcp reset'");
+      lexer.take();
+      lexer.accept('type');
+      skipConstant(lexer);
+    }
+    this.end = { word, action: { kind: 'reject' } };
+  }
+
+  private readSetChange(word: Token): void {
+    this.readChangedSet(word.text);
+    skipGroup(this.lexer);
+  }
+
+  /** `set add ip saddr @blocked`. */
+  private readOldSetChange(): void {
+    const change = expectAny(this.lexer, SET_CHANGES);
+    this.conditions.readSubjects(this.lexer);
+    this.readChangedSet(change);
+  }
+
+  private readChangedSet(change: string): void {
+    const { lexer, table } = this;
+    if (!lexer.token.text.startsWith('@')) throw lexer.unexpected("a set, as in '@blocked'");
+    const set = table.declareSet(lexer.written(lexer.take()).slice(1));
+    // An update gives an element a new timeout.
+    set.shrinks ||= change !== 'add';
+    set.grows = true;
+    this.remembers = true;
+  }
+
+  /** What `nft list` prints for a rule that iptables made. */
+  private readXtables(word: Token): void {
+    if (this.lexer.accept('match')) this.doubt(word, skipConstant, untranslated('match'));
+    else this.escape(word, untranslated('target'));
+  }
+
+  private doubt(
+    word: Token,
+    skip: (lexer: Lexer) => void,
+    what = `'${word.text}', which keeps state between packets`,
+  ): void {
+    this.partFromLog();
+    skip(this.lexer);
+    this.conditions.known.add(unknown(what, word));
+  }
+
+  /** Nothing is claimed about the packets that get this far, so the rest of the rule matters only if it changes a set. */
+  private escape(word: Token, what: string): void {
+    const { lexer } = this;
+    if (word.text === 'flow') lexer.accept('add');
+    for (let depth = 0; depth > 0 || !(lexer.atStatementEnd() || lexer.at('comment')); ) {
+      if (lexer.token.kind === 'end') throw lexer.unexpected("'}'");
+      depth += Number(lexer.at('{')) - Number(lexer.at('}'));
+      const { kind, text } = lexer.take();
+      if (kind !== 'word') continue;
+      if (text === 'set' && SET_CHANGES.some((each) => lexer.at(each))) this.readOldSetChange();
+      else if (SET_CHANGES.includes(text) && lexer.token.text.startsWith('@')) this.readChangedSet(text);
+    }
+    this.end = { word, action: { kind: 'escape', what } };
+  }
+
+  /** A `log` in front of a condition is for more packets than the verdict is, and so is a rule of its own. */
+  private partFromLog(): void {
+    if (this.log) this.meanwhile(PLAIN.continue, this.log);
+    this.log = undefined;
+  }
+}
+
+function once<Value extends object>(make: () => Value): () => Value {
+  let value: Value | undefined;
+  return () => {
+    value ??= make();
+    return value;
+  };
+}
+
+function oneLine(text: string, start: number, end: number): string {
+  const window = text.slice(start, Math.min(end, start + TEXT_WINDOW));
+  const joined = window.replace(STRING_OR_GAP, (_, string?: string) => string ?? ' ');
+  return printable(ruleText(end - start > TEXT_WINDOW ? `${joined}…` : joined));
+}

@@ -1,0 +1,73 @@
+/** The statements that neither compare nor decide. Each reader starts after its first word. */
+import type { Logging } from '../../rules/model.js';
+import { readText } from './blocks.js';
+import type { Lexer } from './lexer.js';
+import { acceptAny, expectAny, readWords, skipConstant, skipGroup, skipValue } from './opaque.js';
+import { readNumber } from './scalar.js';
+
+const LOG_LEVELS = ['emerg', 'alert', 'crit', 'err', 'warn', 'notice', 'info', 'debug', 'audit'];
+
+/** The controller prints JSON lines, so the options about the kernel's log are `unheeded`. */
+export function readLogging(lexer: Lexer): { log: Logging; unheeded: boolean } {
+  const log: { prefix?: string; level?: string } = {};
+  for (let unheeded = false; ; ) {
+    if (lexer.accept('prefix')) log.prefix = readText(lexer, 'a prefix');
+    else if (lexer.accept('level')) {
+      if (!LOG_LEVELS.includes(lexer.token.text)) throw lexer.unexpected(`a level (${LOG_LEVELS.join(', ')})`);
+      log.level = lexer.take().text;
+    } else if (lexer.accept('flags')) {
+      unheeded = true;
+      const kind = expectAny(lexer, ['tcp', 'ip', 'skuid', 'ether', 'all']);
+      if (kind === 'tcp') readWords(lexer, ['sequence', 'options']);
+      if (kind === 'ip') lexer.expect('options');
+    } else if (acceptAny(lexer, ['group', 'snaplen', 'queue-threshold'])) {
+      unheeded = true;
+      readNumber(lexer, 'number', 2 ** 32);
+    } else return { log, unheeded };
+  }
+}
+
+/** `nft list ruleset` prints the counts so far. Every rule is counted here, from zero. */
+export function skipCounter(lexer: Lexer): void {
+  while (acceptAny(lexer, ['packets', 'bytes'])) readNumber(lexer, 'count', 2 ** 64);
+}
+
+/** `limit` and `quota`. */
+export function skipLimit(lexer: Lexer): void {
+  do {
+    lexer.accept('rate');
+    acceptAny(lexer, ['over', 'until']);
+    skipValue(lexer);
+    acceptAny(lexer, ['packets', 'bytes', 'kbytes', 'mbytes']);
+    if (lexer.accept('/')) lexer.name('a unit of time');
+  } while (acceptAny(lexer, ['burst', 'used']));
+}
+
+/** `last [used never]` or `last used 2h`, which only notes the time. */
+export function skipLast(lexer: Lexer): void {
+  if (lexer.accept('used')) skipConstant(lexer);
+}
+
+/**
+ * Reads a statement that a set or an element carries, if one is next. It runs when the element is found, and one that
+ * `limits` can then end the rule.
+ */
+export function readElementStatement(lexer: Lexer): 'counts' | 'limits' | undefined {
+  const { text } = lexer.token;
+  if (!acceptAny(lexer, ['counter', 'last', 'limit', 'quota', 'ct'])) return undefined;
+  if (text === 'counter') skipCounter(lexer);
+  else if (text === 'last') skipLast(lexer);
+  else if (text === 'ct') {
+    lexer.expect('count');
+    lexer.accept('over');
+    readNumber(lexer, 'count', 2 ** 32);
+  } else skipLimit(lexer);
+  return text === 'counter' || text === 'last' ? 'counts' : 'limits';
+}
+
+/** `NAME [size N] { … }`. */
+export function skipMeter(lexer: Lexer): void {
+  lexer.name("the meter's name");
+  if (lexer.accept('size')) skipValue(lexer);
+  skipGroup(lexer);
+}

@@ -1,0 +1,72 @@
+import type { Chain, Step } from '../../rules/chains.js';
+import type { Family } from '../../rules/model.js';
+import { watchHeap } from '../../text/heap.js';
+import { errorAt, quote, type Source, type Spot } from '../../text/source.js';
+import { Namespace } from '../namespace.js';
+import { NamedSet } from './sets.js';
+
+/** A rule may name a set or a chain that is declared further down, so such a rule is finished when the file ends. */
+export type Draft = Step | (() => Step[]);
+
+export interface ChainDraft extends Chain {
+  readonly drafts: Draft[];
+}
+
+export class Table {
+  readonly chains = new Namespace<ChainDraft>();
+  readonly sets = new Namespace<NamedSet>();
+  dormant = false;
+  private anonymous = 0;
+
+  constructor(
+    /** As in `inet/filter`. */
+    readonly name: string,
+    readonly families: readonly Family[],
+    readonly spot: Spot,
+  ) {}
+
+  /** Declaring one again adds to it. */
+  declareChain(name: string | undefined, spot: Spot): ChainDraft {
+    const { families, name: table } = this;
+    const own = name ?? `(inline chain ${++this.anonymous})`;
+    return (
+      this.chains.asWritten(own) ?? this.chains.set(own, { name: own, table, families, spot, steps: [], drafts: [] })
+    );
+  }
+
+  declareSet(name: string): NamedSet {
+    return this.sets.asWritten(name) ?? this.sets.set(name, new NamedSet(name));
+  }
+
+  chain(name: string, user: Spot): ChainDraft {
+    return this.chains.get(name) ?? this.lacks('chain', name, user);
+  }
+
+  set(name: string, user: Spot): NamedSet {
+    return this.sets.get(name) ?? this.lacks('set', name, user);
+  }
+
+  finish(): Chain[] {
+    const chains = this.chains.values();
+    for (const { drafts, steps } of chains) {
+      for (const draft of drafts.splice(0)) {
+        watchHeap();
+        for (const step of typeof draft === 'function' ? draft() : [draft]) steps.push(step);
+      }
+    }
+    return chains;
+  }
+
+  private lacks(kind: string, name: string, user: Spot): never {
+    throw errorAt(user, `there is no ${kind} ${quote(name)} in this table`);
+  }
+}
+
+/** The table and the chain that bare lines belong to. */
+export function bareChain(source: Source, families: readonly Family[]): { table: Table; chain: ChainDraft } {
+  const spot = { source, start: 0, line: 1 };
+  const table = new Table('inet/filter', families, spot);
+  const chain = table.declareChain('input', spot);
+  chain.hook = { name: 'input', priority: 0 };
+  return { table, chain };
+}

@@ -1,0 +1,67 @@
+import { FAMILY, IPV6, KEY_LENGTH } from '../packet/key.js';
+import { IPV6_FRAME_LENGTH, writeFrame } from '../packet/synthesize.js';
+import { must } from './failure.js';
+import { native } from './libbpf.js';
+import { FIRST_KEY, mapMemory } from './maps.js';
+import { BpfObject } from './object.js';
+import type { Scope } from './scope.js';
+import { TestRun } from './test-run.js';
+
+/** `struct frame` of bpf/bench.c. */
+const [FRAME_SIZE, HEADER_AT] = [72, 8];
+const [IPV4_START, IPV6_START] = [10, 6];
+const XDP_ABORTED = 0;
+
+/** Keys, and how many times in a row each is sent. */
+export interface Trace {
+  readonly keys: Uint32Array;
+  readonly repeats: Uint32Array;
+}
+
+/** Feeds a trace, round and round, to an XDP program. Nothing is transmitted. */
+export class Driver {
+  /** A program that does nothing, to time the driver alone. */
+  readonly emptyFd: number;
+  /** The driver itself. Its place in the trace is per CPU, and it writes nothing else but the packet. */
+  readonly programFd: number;
+
+  static async load(scope: Scope, { keys, repeats }: Trace): Promise<Driver> {
+    const object = new BpfObject(scope, 'bench');
+    object.resize('frames', { entries: repeats.length });
+    await object.load('bench_driver');
+    const frames = Buffer.from(mapMemory(scope, object.mapFd('frames'), repeats.length * FRAME_SIZE, 'write'));
+    const frame = new Uint8Array(IPV6_FRAME_LENGTH);
+    repeats.forEach((times, index) => {
+      const key = keys.subarray(index * KEY_LENGTH, (index + 1) * KEY_LENGTH);
+      const start = key[FAMILY] === IPV6 ? IPV6_START : IPV4_START;
+      writeFrame(key, frame, 0);
+      frames.writeUInt32LE(start, index * FRAME_SIZE);
+      frames.writeUInt32LE(times, index * FRAME_SIZE + 4);
+      frames.set(frame.subarray(start, start + FRAME_SIZE - HEADER_AT), index * FRAME_SIZE + HEADER_AT);
+    });
+    return new Driver(object);
+  }
+
+  private constructor(private readonly object: BpfObject) {
+    this.programFd = object.programFd('bench_driver');
+    this.emptyFd = object.programFd('bench_empty');
+  }
+
+  aimAt(programFd: number): void {
+    must('aim the driver', native().mapUpdate(this.object.mapFd('subject'), FIRST_KEY, Int32Array.of(programFd), 0));
+  }
+
+  /** Nanoseconds a packet, the driver's own included. It runs on a worker thread, so a controller can go on. */
+  run(packets: number): Promise<number> {
+    return runDriver(this.programFd, packets);
+  }
+}
+
+/** `Driver.run`, for a process that has only the driver's program. */
+export async function runDriver(programFd: number, packets: number): Promise<number> {
+  const run = new TestRun(programFd, IPV6_FRAME_LENGTH);
+  const started = performance.now();
+  const action = await run.repeat(IPV6_FRAME_LENGTH, packets);
+  if (action === XDP_ABORTED) throw new Error('the driver did not reach the program under test');
+  return ((performance.now() - started) * 1e6) / packets;
+}

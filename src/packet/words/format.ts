@@ -1,0 +1,40 @@
+import type { Packet } from '../../rules/scan.js';
+import { formatAddress } from '../address.js';
+import { TCP_FLAG_NAMES } from '../names.js';
+import { ICMP, ICMPV6, SCTP, TCP, UDP } from '../protocols.js';
+
+const NAMES = new Map([
+  [TCP, 'tcp'],
+  [UDP, 'udp'],
+  [SCTP, 'sctp'],
+  [ICMP, 'icmp'],
+  [ICMPV6, 'icmpv6'],
+]);
+const FLAGS = [...TCP_FLAG_NAMES].filter(([name]) => name !== 'ece');
+
+/** As `parsePacket` reads it. */
+export function formatPacket(packet: Packet): string {
+  const { family, saddr = 0n, daddr = 0n, protocol = 0n, sport, dport, tcpFlags, vlan, laterFragment } = packet;
+  const tag = vlan === undefined ? [] : [`vlan ${vlan}`];
+  if (family === 'other') return ['arp', ...tag].join(' ');
+  const end = (address: bigint, port: bigint | undefined): string => {
+    const host = formatAddress(family, address);
+    return port === undefined ? host : family === 'ipv6' ? `[${host}]:${port}` : `${host}:${port}`;
+  };
+  // Over IPv6, the word `icmp` would mean ICMPv6.
+  const name = (protocol === ICMP && family === 'ipv6' ? undefined : NAMES.get(protocol)) ?? `proto ${protocol}`;
+  if (name.startsWith('icmp') && sport !== undefined && dport === 0n) {
+    return [
+      name,
+      end(saddr, undefined),
+      '>',
+      end(daddr, undefined),
+      `type ${sport >> 8n} code ${sport & 0xffn}`,
+      ...tag,
+    ].join(' ');
+  }
+  const flags =
+    tcpFlags === undefined ? [] : [FLAGS.flatMap(([flag, bit]) => (tcpFlags & bit ? flag : [])).join() || 'none'];
+  const cut = laterFragment ? ['fragment'] : dport === undefined ? ['short'] : [];
+  return [name, end(saddr, sport), '>', end(daddr, dport), ...flags, ...cut, ...tag].join(' ');
+}

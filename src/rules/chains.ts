@@ -1,0 +1,80 @@
+/** A firewall as it was written, with its chains and its state. `flatten` makes a `RuleSet` of it. */
+import type { Spot } from '../text/source.js';
+import type { Family, Logging, Match, Verdict } from './model.js';
+
+export const STATES = ['invalid', 'established', 'related', 'new', 'untracked'] as const;
+export type State = (typeof STATES)[number];
+
+export type Condition =
+  /** Holds when any of the matches does. */
+  | { readonly kind: 'packet'; readonly matches: readonly Match[] }
+  | { readonly kind: 'state'; readonly states: readonly State[]; readonly spot: Spot }
+  /** A name that ends in `*` is a prefix. */
+  | { readonly kind: 'in' | 'out'; readonly names: readonly string[]; readonly spot: Spot }
+  /** `what` completes "cannot judge …". */
+  | { readonly kind: 'unknown'; readonly what: string; readonly spot: Spot }
+  | { readonly kind: 'all' | 'any'; readonly parts: readonly Condition[] }
+  | { readonly kind: 'not'; readonly part: Condition };
+
+export type Action =
+  | { readonly kind: Verdict | 'reject' | 'return' | 'notrack' | 'none' }
+  | { readonly kind: 'jump' | 'goto'; readonly chain: Chain }
+  /** Rewrites the packet or hands it to someone else, so nothing can be said of its fate. */
+  | { readonly kind: 'escape'; readonly what: string };
+
+/** One rule as written, or one branch of a verdict map. */
+export interface Step extends Spot {
+  readonly text: string;
+  readonly comment?: string;
+  readonly log?: Logging;
+  readonly condition: Condition;
+  readonly action: Action;
+  /** Set if `log` has options about the kernel's own log. */
+  readonly unheeded?: boolean;
+  /** Set if the kernel notes the packets that get here, as for port knocking. */
+  readonly remembers?: boolean;
+  /** Set if the format adds it, and no line does. */
+  readonly implied?: boolean;
+}
+
+export const INPUT_PATH = ['ingress', 'prerouting', 'input'] as const;
+export const HOOKS = [...INPUT_PATH, 'forward', 'output', 'postrouting', 'egress'] as const;
+
+export interface Hook {
+  readonly name: (typeof HOOKS)[number];
+  readonly priority: number;
+  /** Such a chain sees only the first packet of a connection. */
+  readonly nat?: boolean;
+  readonly devices?: readonly string[];
+}
+
+export interface Chain {
+  readonly name: string;
+  /** What tells it from chains of the same name, such as `inet/filter`. */
+  readonly table: string;
+  readonly families: readonly Family[];
+  readonly steps: Step[];
+  /** Where it is declared. */
+  spot: Spot;
+  hook?: Hook;
+  policy?: { readonly verdict: Verdict; readonly spot: Spot };
+}
+
+export interface Firewall {
+  readonly file: string;
+  readonly chains: readonly Chain[];
+  readonly notices: readonly string[];
+  readonly includes?: readonly string[];
+  /** Set where the format itself says which chain to take, and there is no netfilter behind it. */
+  readonly pick?: (wanted: { chain?: string; interface?: string }, notices: string[]) => readonly Chain[];
+}
+
+export const packet = (...matches: Match[]): Condition => ({ kind: 'packet', matches });
+export const unknown = (what: string, spot: Spot): Condition => ({ kind: 'unknown', what, spot });
+export const all = (...parts: Condition[]): Condition => (parts.length === 1 ? parts[0] : { kind: 'all', parts });
+export const any = (parts: readonly Condition[]): Condition => (parts.length === 1 ? parts[0] : { kind: 'any', parts });
+export const not = (part: Condition, negated = true): Condition => (negated ? { kind: 'not', part } : part);
+
+export function callee({ action }: Step): Chain | undefined {
+  return action.kind === 'jump' || action.kind === 'goto' ? action.chain : undefined;
+}

@@ -1,0 +1,41 @@
+/** Asking rules about one packet, by a plain scan. For traffic there are the classifiers. */
+
+import { rangesInclude } from '../packet/ranges.js';
+import { flagsMatch, RANGE_FIELDS } from './match.js';
+import { type Family, type Match, type Rule, type RuleSet, UNTAGGED, type Verdict } from './model.js';
+
+/** The fields are those of a `Match`. One that the packet lacks, such as a later fragment's ports, is left out. */
+export interface Packet {
+  readonly family: Family;
+  readonly saddr?: bigint;
+  readonly daddr?: bigint;
+  readonly protocol?: bigint;
+  readonly sport?: bigint;
+  readonly dport?: bigint;
+  readonly vlan?: bigint;
+  readonly tcpFlags?: number;
+  readonly laterFragment?: boolean;
+}
+
+export function matchHolds(match: Match, packet: Packet): boolean {
+  const { families, tcpFlags, laterFragment, lacks } = match;
+  if (!families.includes(packet.family)) return false;
+  for (const field of RANGE_FIELDS) {
+    const [set, value] = [match[field], field === 'vlan' ? (packet.vlan ?? UNTAGGED) : packet[field]];
+    if (set && (value === undefined || !rangesInclude(set, value))) return false;
+  }
+  if (tcpFlags && (packet.tcpFlags === undefined || !flagsMatch(tcpFlags, packet.tcpFlags))) return false;
+  if (lacks && packet[lacks] !== undefined) return false;
+  return laterFragment === undefined || laterFragment === (packet.laterFragment ?? false);
+}
+
+export function ruleHolds(rule: Rule, packet: Packet): boolean {
+  return rule.matches.some((match) => matchHolds(match, packet));
+}
+
+/** `rule` is the deciding rule's number, or 0. */
+export function judge({ families, rules, policy }: RuleSet, packet: Packet): { rule: number; verdict: Verdict } {
+  if (!families.includes(packet.family)) return { rule: 0, verdict: 'accept' };
+  const index = rules.findIndex((rule) => ruleHolds(rule, packet));
+  return { rule: index + 1, verdict: rules[index]?.verdict ?? policy };
+}

@@ -1,0 +1,76 @@
+/** All that is fixed when the program is loaded. It says nothing of the rules but their bulk and their kind. */
+import type { Entries } from '../compile/entries.js';
+import type { CpuMaps } from '../kernel/cpus.js';
+import { OTHER } from '../packet/key.js';
+import { alignUp, CACHE_LINE, STRUCTS } from './abi.js';
+import type { Image } from './image.js';
+
+export interface Config {
+  /** The last valid offset in the table. */
+  readonly tableLimit: number;
+  readonly counters: number;
+  readonly kind: {
+    readonly trial: boolean;
+    readonly logging: boolean;
+    readonly sets: boolean;
+    readonly indexed: boolean;
+    /** The program returns the deciding counter above its action, so it must not be attached. */
+    readonly replay: boolean;
+    readonly tcpFlagsMask: number;
+    /** For each family. */
+    readonly front: readonly boolean[];
+  };
+}
+
+/** What a few more rules might take. */
+const ROOM = { bytes: 32_768, counters: 16 };
+
+export function configFor({ plans, regions, lists, end, counters }: Image, replay: boolean): Config {
+  const [{ families, front, classifier }] = plans;
+  const trial = plans.length > 1;
+  const kind = {
+    trial,
+    logging: plans.some(({ ruleSet }) => ruleSet.rules.some(({ log }) => log)),
+    sets: regions.some(({ sets }) => sets.size > 0),
+    indexed: classifier === 'mrf-indexed',
+    replay,
+    tcpFlagsMask: lists.reduce((mask, { layout }) => mask | flagsAskedAbout(layout.entries), 0),
+    // The rules of a trial change at its deadline, and the front would outlive them.
+    front: families.map(({ order }, family) => front && !trial && family !== OTHER && order.length > 0),
+  };
+  return { tableLimit: end, counters, kind };
+}
+
+export function withRoom({ tableLimit, counters, kind }: Config): Config {
+  return { tableLimit: alignUp(tableLimit + ROOM.bytes, CACHE_LINE), counters: counters + ROOM.counters, kind };
+}
+
+/** Whether a program loaded with one config can stand in for another, without wasting much. */
+export function suits(loaded: Config, needed: Config): boolean {
+  const spare = loaded.tableLimit - needed.tableLimit;
+  const sameKind = JSON.stringify(loaded.kind) === JSON.stringify(needed.kind);
+  return sameKind && spare >= 0 && spare <= 4 * ROOM.bytes && loaded.counters >= needed.counters;
+}
+
+/** The program's `struct config`. */
+export function encodeConfig({ tableLimit, counters, kind }: Config, { own, shared }: CpuMaps): Uint32Array {
+  const { size, fields } = STRUCTS.config;
+  const words = new Uint32Array(size / 4);
+  words[fields.table_limit / 4] = tableLimit;
+  words[(shared ? fields.shared_counters : fields.own_counters) / 4] = counters;
+  words[fields.shared_rows / 4] = shared?.rows ?? 0;
+  for (const flag of ['trial', 'logging', 'sets', 'indexed', 'replay'] as const)
+    words[fields[flag] / 4] = Number(kind[flag]);
+  words[fields.tcp_flags_mask / 4] = kind.tcpFlagsMask;
+  own.fronts.forEach(({ offset, flows }, family) => {
+    words[fields.front / 4 + family] = offset;
+    words[fields.front_size / 4 + family] = flows;
+  });
+  return words;
+}
+
+function flagsAskedAbout(entries: Entries): number {
+  let mask = 0;
+  for (let entry = 0; entry < entries.count; entry++) mask |= entries.flags(entry) >> 8;
+  return mask;
+}

@@ -1,0 +1,170 @@
+/**
+ * Plans as the bytes of the program's table: the control block, each family's index and residuals, and two banks of
+ * records. This is plain data. It touches no kernel object.
+ */
+
+import { counterCount } from '../classify/counters.js';
+import { l4High, l4Low, swapBytes, WIRE_ORDER } from '../classify/hash.js';
+import { type IndexNode, NO_NODE } from '../classify/layout.js';
+import type { Lists } from '../classify/lists.js';
+import type { Plan } from '../classify/plan.js';
+import { DPORT, PROTOCOL, SPORT, VLAN } from '../packet/key.js';
+import * as abi from './abi.js';
+import { needsResidual, residualSize, writeRecord, writeResidual } from './records.js';
+import { Tagging } from './results.js';
+import { setSize, writeSet } from './sets.js';
+
+const { STRUCTS, UNIT, alignUp } = abi;
+
+/** One family of one plan, and where its parts lie, in bytes. */
+interface Region extends Part {
+  /** From the start of a bank. */
+  readonly records: number;
+  readonly nodes: readonly number[];
+  readonly longLists: ReadonlyMap<number, number>;
+  /** By the node that has the set. */
+  readonly sets: ReadonlyMap<number, number>;
+  /** Each member's tag, which for some locates a residual. */
+  readonly tags: Int32Array;
+}
+
+interface Part {
+  readonly lists: Lists;
+  readonly family: number;
+  readonly tagging: Tagging;
+}
+
+export class Image {
+  readonly size: number;
+  readonly banks: readonly [number, number];
+  readonly regions: readonly Region[];
+  /** Those of each region. */
+  readonly lists: readonly Lists[];
+  /** The counters of all plans, end to end. */
+  readonly counters: number = 0;
+  /** Past the last byte in use. */
+  end: number = alignUp(STRUCTS.control.size, abi.CACHE_LINE);
+  private bankSize = 0;
+
+  /** A second plan makes it a trial: that one takes over at the deadline. */
+  constructor(readonly plans: readonly Plan[]) {
+    const regions: Region[] = [];
+    for (const plan of plans) {
+      const tagging = new Tagging(plan, this.counters);
+      this.counters += counterCount(plan.ruleSet);
+      regions.push(...plan.families.map((lists, family) => this.place({ lists, family, tagging })));
+    }
+    this.regions = regions;
+    this.lists = regions.map(({ lists }) => lists);
+    this.banks = [this.reserve(this.bankSize, abi.CACHE_LINE), this.reserve(this.bankSize, abi.CACHE_LINE)];
+    this.size = this.end + abi.TABLE_PADDING;
+  }
+
+  private reserve(bytes: number, alignment: number): number {
+    const start = alignUp(this.end, alignment);
+    this.end = start + bytes;
+    return start;
+  }
+
+  private place(part: Part): Region {
+    const { family } = part;
+    const { entries, nodes, listStart, entryOf } = part.lists.layout;
+    const records = this.bankSize;
+    this.bankSize = alignUp(records + entryOf.length * abi.recordSize(family), abi.CACHE_LINE);
+    const longLists = new Map<number, number>();
+    for (let list = 0; list + 1 < listStart.length; list++) {
+      if (listStart[list + 1] - listStart[list] > abi.BLOCK) longLists.set(list, this.reserve(UNIT, UNIT));
+    }
+    const tags = entryOf.map((entry, member) => {
+      if (!needsResidual(entries, entry)) return part.tagging.ofMember(part.lists, member);
+      return ((this.reserve(residualSize(family), UNIT) / UNIT) << abi.TAG_BITS) | abi.TAG_RESIDUAL;
+    });
+    const place = (node: IndexNode): number =>
+      this.reserve(nodeSize(family) + node.targets.length * STRUCTS.slot.size, UNIT);
+    const sets = new Map(nodes.flatMap(({ set }, node) => (set ? [[node, this.reserve(setSize(set), UNIT)]] : [])));
+    return { ...part, records, nodes: nodes.map(place), longLists, sets, tags };
+  }
+
+  /** Fills a zeroed table, with the plans' present order in both banks. */
+  write(words: Int32Array): void {
+    words[STRUCTS.control.fields.bank / 4] = this.banks[0];
+    this.regions.forEach((region, index) => {
+      const { lists, family, tagging, records, longLists, tags } = region;
+      const { layout, order } = lists;
+      writeStart(words, region, this.plans.indexOf(tagging.plan));
+      for (let node = 0; node < layout.nodes.length; node++) writeNode(words, region, node);
+      for (const [list, offset] of longLists) {
+        const head = layout.listStart[list];
+        words.set([records + head * abi.recordSize(family), layout.listStart[list + 1] - head], offset / 4);
+      }
+      for (let position = 0; position < order.length; position++) {
+        const member = order[position];
+        this.writeMember(words, 0, index, position, member);
+        if (!(tags[member] & abi.TAG_RESIDUAL)) continue;
+        const at = ((tags[member] >>> abi.TAG_BITS) * UNIT) / 4;
+        writeResidual(words, at, layout.entries, layout.entryOf[member], tagging.ofMember(lists, member));
+      }
+    });
+    words.copyWithin(this.banks[1] / 4, this.banks[0] / 4, (this.banks[0] + this.bankSize) / 4);
+  }
+
+  writeMember(words: Int32Array, bank: number, region: number, position: number, member: number): void {
+    const { lists, family, records, tags } = this.regions[region];
+    const offset = this.banks[bank] + records + position * abi.recordSize(family);
+    writeRecord(words, offset / 4, lists.layout.entries, lists.layout.entryOf[member], tags[member]);
+  }
+}
+
+function writeStart(words: Int32Array, region: Region, plan: number): void {
+  const { lists, family, tagging } = region;
+  const { size, fields } = STRUCTS.start;
+  const start = (index: number): number => (STRUCTS.control.fields.starts + (plan * abi.STARTS + index) * size) / 4;
+  words[start(family) + fields.root / 4] = nodeOffset(region, lists.layout.root);
+  words[start(family) + fields.fallback / 4] = tagging.ofFallback(family);
+  words[start(family) + fields.malformed / 4] = tagging.ofMalformed(family);
+  words[start(abi.STARTS - 1) + fields.malformed / 4] = tagging.ofMalformed(undefined);
+}
+
+function nodeOffset({ nodes }: Region, node: number): number {
+  return node === NO_NODE ? abi.NO_NODE : nodes[node];
+}
+
+function writeNode(words: Int32Array, region: Region, node: number): void {
+  const { lists, family, tagging } = region;
+  const { masks, blooms, targets, rest, best, set } = lists.layout.nodes[node];
+  const { fields } = STRUCTS.node;
+  const at = nodeOffset(region, node) / 4;
+  const slots = at + nodeSize(family) / 4;
+  words[at + fields.slots / 4] = slots * 4;
+  words[at + fields.size / 4] = targets.length;
+  words[at + fields.rest / 4] = nodeOffset(region, rest);
+  words[at + fields.best / 4] = tagging.above(best);
+  words[at + fields.l4_mask / 4] = l4Low(masks[DPORT], masks[SPORT]);
+  words[at + fields.l4_mask / 4 + 1] = l4High(masks[SPORT], masks[PROTOCOL], 0) | (masks[VLAN] << 16);
+  WIRE_ORDER[family].forEach((field, i) => {
+    words[at + fields.address_mask / 4 + i] = swapBytes(masks[field]);
+  });
+  for (let slot = 0; slot < targets.length; slot++) {
+    if (blooms[slot] === 0) continue;
+    words[slots + 2 * slot] = blooms[slot];
+    words[slots + 2 * slot + 1] = encodeTarget(region, targets[slot]);
+  }
+  const setAt = region.sets.get(node);
+  if (!set || setAt === undefined) return;
+  writeSet(words, setAt, set, words[slots + 1]);
+  words[slots + 1] = ((setAt / UNIT) << abi.TARGET_BITS) | abi.TARGET_SET;
+}
+
+function encodeTarget(region: Region, target: number): number {
+  if (target < 0) return (nodeOffset(region, ~target) / UNIT) << abi.TARGET_BITS;
+  const { lists, family, records, longLists } = region;
+  const { listStart } = lists.layout;
+  const length = listStart[target + 1] - listStart[target];
+  const long = length > abi.BLOCK ? longLists.get(target) : undefined;
+  if (long !== undefined) return ((long / UNIT) << abi.TARGET_BITS) | abi.TARGET_LONG_LIST;
+  return (((records + listStart[target] * abi.recordSize(family)) / UNIT) << abi.TARGET_BITS) | length;
+}
+
+function nodeSize(family: number): number {
+  return STRUCTS.node.size + 8 * abi.ADDRESS_WORDS[family];
+}
