@@ -1,6 +1,7 @@
 /** IPv4 five-tuple rules as one linear chain, written as by hand: no condition that always holds, and no counter. */
 import { formatAddress } from '../../src/packet/address.js';
-import type { Match, RangeSet, Rule } from '../../src/rules/model.js';
+import type { RangeSet } from '../../src/packet/ranges.js';
+import type { Match, Rule } from '../../src/rules/model.js';
 import type { Host } from '../../test/support/network/host.js';
 import { prefixLength, TEST_BLOCK } from './test-block.js';
 

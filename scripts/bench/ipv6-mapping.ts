@@ -1,7 +1,8 @@
 /** IPv4 rules and keys moved into 2001:db8::/32, so that every key matches the same rules as before. */
 
 import { DADDR_WORDS, FAMILY, IPV6, KEY_LENGTH, SADDR_WORDS } from '../../src/packet/key.js';
-import type { Match, RangeSet, RuleSet } from '../../src/rules/model.js';
+import type { RangeSet } from '../../src/packet/ranges.js';
+import type { Match, RuleSet } from '../../src/rules/model.js';
 
 /** Which of an IPv6 address's four words takes the IPv4 address: an IPv4 host becomes a /64, or a host. */
 export const PLACEMENTS = { 'bits 32-63': 1, 'bits 96-127': 3 } as const;

@@ -1,7 +1,8 @@
 /** Frames on a wire go only to addresses that the receiver owns, so rules that are timed there must be about those. */
 
 import { DADDR, KEY_LENGTH } from '../../src/packet/key.js';
-import type { Match, Range, RuleSet } from '../../src/rules/model.js';
+import type { Range } from '../../src/packet/ranges.js';
+import type { Match, RuleSet } from '../../src/rules/model.js';
 
 export const TEST_BLOCK = '10.0.0.0/8';
 const BLOCK_ADDRESS = 0x0a00_0000;

@@ -1,10 +1,10 @@
 /** Loads a firewall into the kernel of a test host, sends it probes, and compares what gets through with our verdicts. */
 
 import { formatAddress } from '../../src/packet/address.js';
+import type { Packet } from '../../src/packet/packet.js';
 import { UDP } from '../../src/packet/protocols.js';
 import { formatPacket } from '../../src/packet/words/format.js';
 import type { RuleSet } from '../../src/rules/model.js';
-import type { Packet } from '../../src/rules/scan.js';
 import { simulate } from '../../src/simulate/simulate.js';
 import { PcapWriter } from '../../src/traffic/pcap-writer.js';
 import type { Host } from '../../test/support/network/host.js';

@@ -2,11 +2,12 @@
 import { Random } from '../../src/evaluate/random.js';
 import { ADDRESS_BITS, type IpFamily, parseAddress, prefixRange } from '../../src/packet/address.js';
 import { ETHERNET_HEADER } from '../../src/packet/frame.js';
+import type { Packet } from '../../src/packet/packet.js';
 import { EXTENSION_HEADERS, ICMP, ICMPV6, SYN, TCP, UDP } from '../../src/packet/protocols.js';
+import type { RangeSet } from '../../src/packet/ranges.js';
 import { rangesInclude } from '../../src/packet/ranges.js';
 import { frameOfPacket } from '../../src/packet/words/frame.js';
-import type { Match, RangeSet, RuleSet } from '../../src/rules/model.js';
-import type { Packet } from '../../src/rules/scan.js';
+import type { Match, RuleSet } from '../../src/rules/model.js';
 
 const PROTOCOLS = [TCP, TCP, TCP, TCP, UDP, UDP, ICMP, ICMPV6, 47n, 50n, 132n];
 const STRANGERS = {

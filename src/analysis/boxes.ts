@@ -3,7 +3,7 @@
 import type { Entries } from '../compile/entries.js';
 import { BOTH_PORTS, FIELD_BITS, IPV6, NO_PORTS, OTHER, PROTOCOL, SPORT_ONLY, TRANSPORT, VLAN } from '../packet/key.js';
 import { EXTENSION_HEADERS, FIXED_HEADERS } from '../packet/protocols.js';
-import type { RangeSet } from '../rules/model.js';
+import type { RangeSet } from '../packet/ranges.js';
 
 /** As a row of `Entries` without its rule: a low and a high end for each field, then the pattern of TCP flags. */
 export type Box = readonly number[];

@@ -1,10 +1,11 @@
 /** What is wrong with a rule set, or may be. */
 import { type DagStatistics, dagStatistics, MAX_DAG_ENTRIES } from '../compile/dag.js';
 import { expandRules } from '../compile/expand.js';
-import { alwaysHasPorts } from '../compile/packet-sets.js';
+import type { Packet } from '../packet/packet.js';
 import { ICMP, ICMPV6 } from '../packet/protocols.js';
+import { alwaysHasPorts } from '../rules/match.js';
 import type { RuleSet } from '../rules/model.js';
-import { judge, type Packet } from '../rules/scan.js';
+import { judge } from '../rules/scan.js';
 import { type AnalysisOptions, budgetOf } from './diff.js';
 import { type Decision, decisionOf } from './explain.js';
 import { findIdle, type Idle } from './idle.js';

@@ -1,4 +1,4 @@
-import { FAMILIES } from '../compile/expand.js';
+import { FAMILIES } from '../packet/packet.js';
 import type { RuleSet } from '../rules/model.js';
 import { Space, withBudget } from './space.js';
 

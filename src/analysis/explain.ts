@@ -1,7 +1,8 @@
+import type { Packet, Verdict } from '../packet/packet.js';
 import { formatPacket } from '../packet/words/format.js';
 import { parsePacket } from '../packet/words/parse.js';
-import type { RuleSet, Verdict } from '../rules/model.js';
-import { type Packet, ruleHolds } from '../rules/scan.js';
+import type { RuleSet } from '../rules/model.js';
+import { ruleHolds } from '../rules/scan.js';
 import { normaliseText } from '../text/decode.js';
 import { Source } from '../text/source.js';
 

@@ -1,8 +1,9 @@
 /** Traffic that a host needs in order to stay reachable, and whether rules would drop it. */
 import { parseAddress } from '../packet/address.js';
+import type { Packet } from '../packet/packet.js';
 import { ACK, ICMP, ICMPV6, SYN, TCP, UDP } from '../packet/protocols.js';
 import type { RuleSet } from '../rules/model.js';
-import { judge, type Packet } from '../rules/scan.js';
+import { judge } from '../rules/scan.js';
 
 /** A need is unmet only if all its packets are dropped, so that blocking one range of addresses raises no alarm. */
 export interface Need {

@@ -1,10 +1,11 @@
 /** One family of a rule set, as boxes in the order that decides. */
 
 import type { Entries } from '../compile/entries.js';
-import { expandRules, FAMILIES } from '../compile/expand.js';
+import { expandRules } from '../compile/expand.js';
 import * as K from '../packet/key.js';
-import type { RuleSet, Verdict } from '../rules/model.js';
-import type { Packet } from '../rules/scan.js';
+import type { Packet, Verdict } from '../packet/packet.js';
+import { FAMILIES } from '../packet/packet.js';
+import type { RuleSet } from '../rules/model.js';
 import {
   type Box,
   Budget,

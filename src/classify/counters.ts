@@ -2,8 +2,10 @@
  * Every packet adds to exactly one counter. Rule n has counter n. Counter 0 is for malformed frames, and the two after
  * the last rule are for the policy and for frames of a family that the rules do not judge.
  */
-import { FAMILIES } from '../compile/expand.js';
-import type { RuleSet, Verdict } from '../rules/model.js';
+
+import type { Verdict } from '../packet/packet.js';
+import { FAMILIES } from '../packet/packet.js';
+import type { RuleSet } from '../rules/model.js';
 
 export const MALFORMED_COUNTER = 0;
 

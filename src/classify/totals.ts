@@ -1,5 +1,5 @@
+import type { Verdict } from '../packet/packet.js';
 import type { Description } from '../rules/encode.js';
-import type { Verdict } from '../rules/model.js';
 import { type Counters, MALFORMED_COUNTER, verdictOf } from './counters.js';
 
 export interface Count {

@@ -1,10 +1,12 @@
 /** Conditions in three values: for some packets they hold, for some they do not, and for the rest it is unknown. */
 
+import type { Family } from '../packet/packet.js';
 import { ACK, FIN, IP, only, RST, SYN, TCP } from '../packet/protocols.js';
+import type { RangeSet } from '../packet/ranges.js';
 import { complementRanges } from '../packet/ranges.js';
 import type { Condition, Hook, State } from '../rules/chains.js';
 import { flagPatterns, leastTransport } from '../rules/match.js';
-import type { Family, Match, RangeSet } from '../rules/model.js';
+import type { Match } from '../rules/model.js';
 import type { Spot } from '../text/source.js';
 import { isVlanOf, nameMatches, vlansOf } from './interfaces.js';
 import type { Algebra, Packets } from './packet-sets.js';

@@ -1,12 +1,11 @@
 import { SourceError } from '../errors.js';
 import * as key from '../packet/key.js';
+import { FAMILIES } from '../packet/packet.js';
+import type { RangeSet } from '../packet/ranges.js';
 import { leastTransport, mostTransport } from '../rules/match.js';
-import type { Family, Match, RangeSet, RuleSet } from '../rules/model.js';
+import type { Match, RuleSet } from '../rules/model.js';
 import { MAX_ENTRIES } from '../text/limits.js';
 import { Entries } from './entries.js';
-
-/** Indexed by a key's family. */
-export const FAMILIES: readonly Family[] = ['ipv4', 'ipv6', 'other'];
 
 const WORD = 0xffff_ffff;
 

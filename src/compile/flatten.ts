@@ -1,12 +1,13 @@
 /** Makes one ordered list of a firewall's chains. */
 
-import { type Chain, callee, type Firewall } from '../rules/chains.js';
-import type { Family, Rule, RuleSet } from '../rules/model.js';
+import type { Family } from '../packet/packet.js';
+import { FAMILIES } from '../packet/packet.js';
+import { type Chain, callee, type Firewall, type Wanted } from '../rules/chains.js';
+import type { Rule, RuleSet } from '../rules/model.js';
 import { Calls } from './calls.js';
-import { FAMILIES } from './expand.js';
 import { interfaceNames, interfaceNotices, isVlanOf } from './interfaces.js';
 import { Remarks } from './remarks.js';
-import { selectChains, type Wanted } from './select.js';
+import { selectChains } from './select.js';
 import { type Role, Walk } from './walk.js';
 
 export { interfaceNames };

@@ -1,12 +1,12 @@
 /** Which frames on one interface a rule's interface names stand for. Linux compares names byte for byte. */
 
+import { UNTAGGED } from '../packet/packet.js';
 import { only } from '../packet/protocols.js';
-import { intersectRanges, normaliseRanges, rangesWhere } from '../packet/ranges.js';
+import { intersectRanges, normaliseRanges, type RangeSet, rangesWhere } from '../packet/ranges.js';
 import type { Chain, Condition } from '../rules/chains.js';
-import { type RangeSet, UNTAGGED } from '../rules/model.js';
+import { otherVlans } from '../rules/match.js';
+import { listNames } from '../text/name-lists.js';
 import { noticeAt, type Spot } from '../text/source.js';
-import { otherVlans } from './packet-sets.js';
-import { listNames } from './select.js';
 
 const VLAN_SUFFIX = /^(\.\d{1,4})*\.(\d{1,4}|\d{0,4}\*)$/;
 const VLAN_IDS = 4096;

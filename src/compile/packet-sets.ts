@@ -1,10 +1,19 @@
 /** Sets of packets, each the union of some matches. */
 import { BOTH_PORTS, LATER_FRAGMENT, NO_PORTS } from '../packet/key.js';
-import { ANY_PORT, FIXED_HEADERS } from '../packet/protocols.js';
-import { complementRanges, intersectRanges, normaliseRanges } from '../packet/ranges.js';
+import { ANY_PORT } from '../packet/protocols.js';
+import { complementRanges, normaliseRanges, type RangeSet } from '../packet/ranges.js';
 import { encodeMatches } from '../rules/encode.js';
-import { canMatch, flagPatterns, flagsMatch, intersectMatches, leastTransport, RANGE_FIELDS } from '../rules/match.js';
-import { type Match, type RangeSet, UNTAGGED } from '../rules/model.js';
+import {
+  alwaysHasPorts,
+  canMatch,
+  flagPatterns,
+  flagsMatch,
+  intersectMatches,
+  leastTransport,
+  otherVlans,
+  RANGE_FIELDS,
+} from '../rules/match.js';
+import type { Match } from '../rules/model.js';
 
 export type Packets = readonly Match[];
 
@@ -112,14 +121,4 @@ export class Algebra {
 function apart(a: RangeSet | undefined, b: RangeSet | undefined): boolean {
   if (!a?.length || !b?.length) return false;
   return a[0][0] > b[b.length - 1][1] || b[0][0] > a[a.length - 1][1];
-}
-
-/** Unless the packet is a later fragment. */
-export function alwaysHasPorts(protocols: RangeSet | undefined): boolean {
-  return protocols !== undefined && intersectRanges(protocols, complementRanges(FIXED_HEADERS, 8)).length === 0;
-}
-
-export function otherVlans(set: RangeSet): RangeSet {
-  const shift = (ranges: RangeSet, by: bigint): RangeSet => ranges.map(([low, high]) => [low + by, high + by]);
-  return intersectRanges(shift(complementRanges(shift(set, -UNTAGGED), 13), UNTAGGED), [[UNTAGGED, 4095n]]);
 }

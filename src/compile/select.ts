@@ -1,12 +1,8 @@
 /** Which of a firewall's chains an arriving packet goes through. */
 import { InputError, printable } from '../errors.js';
-import { type Chain, type Firewall, HOOKS, INPUT_PATH } from '../rules/chains.js';
-import { brief, errorAt, noticeAt, quote } from '../text/source.js';
-
-export interface Wanted {
-  readonly chain?: string;
-  readonly interface?: string;
-}
+import { type Chain, type Firewall, HOOKS, INPUT_PATH, type Wanted } from '../rules/chains.js';
+import { listNames, named } from '../text/name-lists.js';
+import { errorAt, noticeAt, quote } from '../text/source.js';
 
 export interface Selection {
   /** In the order in which a packet meets them. It must get through every one. */
@@ -15,26 +11,11 @@ export interface Selection {
   readonly before: readonly Chain[];
 }
 
-const MOST_NAMES = 40;
-
 const qualified = ({ table, name }: Chain): string => `${table}/${name}`;
 const isInbound = ({ hook }: Chain): boolean => INPUT_PATH.some((name) => name === hook?.name);
 
 function byHook({ hook: a }: Chain, { hook: b }: Chain): number {
   return a && b ? HOOKS.indexOf(a.name) - HOOKS.indexOf(b.name) || a.priority - b.priority : 0;
-}
-
-export function listNames(names: readonly string[]): string {
-  const distinct = [...new Set(names)].map(brief);
-  const more = distinct.length > MOST_NAMES ? ` and ${distinct.length - MOST_NAMES} more` : '';
-  return distinct.slice(0, MOST_NAMES).join(', ') + more;
-}
-
-/** As written, or else in any letter case. */
-export function named<Item>(items: readonly Item[], wanted: string, namesOf: (item: Item) => string[]): Item[] {
-  const exact = items.filter((item) => namesOf(item).includes(wanted));
-  if (exact.length > 0) return exact;
-  return items.filter((item) => namesOf(item).some((name) => name.toLowerCase() === wanted.toLowerCase()));
 }
 
 export function selectChains(firewall: Firewall, wanted: Wanted, notices: string[]): Selection {

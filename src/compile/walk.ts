@@ -6,8 +6,9 @@
  * not be taken out of later ones; only packets that leave a chain without a final verdict must be.
  */
 
+import type { Verdict } from '../packet/packet.js';
 import type { Chain, Step } from '../rules/chains.js';
-import type { Match, Rule, Verdict } from '../rules/model.js';
+import type { Match, Rule } from '../rules/model.js';
 import { watchHeap } from '../text/heap.js';
 import { MAX_FLATTENING_STEPS, MAX_RULES, overLimit } from '../text/limits.js';
 import { errorAt, type Source, type Spot } from '../text/source.js';

@@ -1,10 +1,11 @@
 /** What the program sends about the packets of rules with `log`. */
 import { counterCount } from '../classify/counters.js';
-import { FAMILIES } from '../compile/expand.js';
 import type { Filter } from '../kernel/filter.js';
 import { formatAddress } from '../packet/address.js';
 import { BOTH_PORTS } from '../packet/key.js';
-import type { Family, Logging, Verdict } from '../rules/model.js';
+import type { Family, Verdict } from '../packet/packet.js';
+import { FAMILIES } from '../packet/packet.js';
+import type { Logging } from '../rules/model.js';
 import { STRUCTS } from '../table/abi.js';
 
 export interface LogEntry extends Logging {

@@ -4,8 +4,9 @@ import { Device } from '../kernel/device.js';
 import { describeLink, vethCaveat, vlanRemedy } from '../kernel/link.js';
 import { Scope } from '../kernel/scope.js';
 import type { NetworkInterface } from '../kernel/xdp.js';
+import { UNTAGGED } from '../packet/packet.js';
 import { rangesInclude } from '../packet/ranges.js';
-import { type Rule, type RuleSet, UNTAGGED } from '../rules/model.js';
+import type { Rule, RuleSet } from '../rules/model.js';
 
 const needsTags = ({ matches }: Rule): boolean => matches.some(({ vlan }) => vlan);
 

@@ -1,9 +1,9 @@
 /** What the formats have in common about addresses. */
 import { ADDRESS_BITS, type IpFamily, prefixRange } from '../packet/address.js';
 import { maskedRanges, prefixLength } from '../packet/masks.js';
+import type { Range } from '../packet/ranges.js';
 import { largestValue } from '../packet/ranges.js';
 import { all, type Condition, packet, unknown } from '../rules/chains.js';
-import type { Range } from '../rules/model.js';
 import { quote, type Spot } from '../text/source.js';
 
 /** They are never looked up, so that a file means the same on every machine. */

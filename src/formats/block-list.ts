@@ -1,8 +1,10 @@
 /** An address, a prefix or a range on each line, as FireHOL and Spamhaus publish them. */
 import { printable } from '../errors.js';
 import { ADDRESS_BITS, parseAddress, prefixRange } from '../packet/address.js';
+import type { Family } from '../packet/packet.js';
 import { IP } from '../packet/protocols.js';
-import type { Family, Match, Range, Rule, RuleSet } from '../rules/model.js';
+import type { Range } from '../packet/ranges.js';
+import type { Match, Rule, RuleSet } from '../rules/model.js';
 import { MAX_RULES, overLimit } from '../text/limits.js';
 import { type Line, quote, ruleText, type Source } from '../text/source.js';
 import { fail, numberIn } from '../text/words.js';

@@ -1,6 +1,8 @@
 import { ADDRESS_BITS, type IpFamily, parseIpv4, parseIpv6, prefixRange } from '../packet/address.js';
+import type { Family } from '../packet/packet.js';
+import type { RangeSet } from '../packet/ranges.js';
 import { rangesWhere } from '../packet/ranges.js';
-import type { Family, Match, RangeSet, Rule, RuleSet } from '../rules/model.js';
+import type { Match, Rule, RuleSet } from '../rules/model.js';
 import { watchHeap } from '../text/heap.js';
 import { MAX_RULES, overLimit } from '../text/limits.js';
 import { brief, quote, ruleText, type Source } from '../text/source.js';

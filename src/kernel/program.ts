@@ -1,7 +1,7 @@
 /** The XDP program, verified and sized, but with an empty table. */
 import { PROGRAM_NAME, TABLE_PADDING } from '../table/abi.js';
 import { type Config, encodeConfig, suits, withRoom } from '../table/config.js';
-import { type CpuMaps, layOutCpus } from './cpus.js';
+import { type CpuMaps, layOutCpus } from '../table/cpu-layout.js';
 import { must } from './failure.js';
 import { native } from './libbpf.js';
 import { BpfObject } from './object.js';

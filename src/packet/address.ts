@@ -1,4 +1,5 @@
-import type { Family, Range } from '../rules/model.js';
+import type { Family } from './packet.js';
+import type { Range } from './ranges.js';
 
 export type IpFamily = Exclude<Family, 'other'>;
 

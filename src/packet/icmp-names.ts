@@ -1,6 +1,7 @@
 /** ICMP messages by the names that iptables and IOS have for them. */
-import type { RangeSet } from '../rules/model.js';
+
 import { icmpPort } from './protocols.js';
+import type { RangeSet } from './ranges.js';
 
 /** Reads `name=type` and `name=type/code`. Names for the same message are joined by commas. */
 function messages(table: string): ReadonlyMap<string, RangeSet> {

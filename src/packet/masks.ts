@@ -1,5 +1,5 @@
-import type { Range, RangeSet } from '../rules/model.js';
 import { MAX_MASK_RANGES } from '../text/limits.js';
+import type { Range, RangeSet } from './ranges.js';
 import { largestValue } from './ranges.js';
 
 /** The length of the prefix that a mask stands for, or undefined if it has gaps. */

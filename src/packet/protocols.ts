@@ -1,4 +1,5 @@
-import type { Family, RangeSet } from '../rules/model.js';
+import type { Family } from './packet.js';
+import type { RangeSet } from './ranges.js';
 
 export const IP: readonly Family[] = ['ipv4', 'ipv6'];
 export const [ICMP, TCP, UDP, ICMPV6, SCTP] = [1n, 6n, 17n, 58n, 132n];

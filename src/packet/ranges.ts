@@ -1,4 +1,8 @@
-import type { Range, RangeSet } from '../rules/model.js';
+/** Both ends are included. */
+export type Range = readonly [low: bigint, high: bigint];
+
+/** Ascending ranges that neither overlap nor touch. An empty set matches nothing. */
+export type RangeSet = readonly Range[];
 
 /** Below this many ranges, a plain sort is as quick. */
 const MANY_RANGES = 1024;

@@ -1,6 +1,8 @@
 /** A firewall as it was written, with its chains and its state. `flatten` makes a `RuleSet` of it. */
+
+import type { Family, Verdict } from '../packet/packet.js';
 import type { Spot } from '../text/source.js';
-import type { Family, Logging, Match, Verdict } from './model.js';
+import type { Logging, Match } from './model.js';
 
 export const STATES = ['invalid', 'established', 'related', 'new', 'untracked'] as const;
 export type State = (typeof STATES)[number];
@@ -60,13 +62,19 @@ export interface Chain {
   policy?: { readonly verdict: Verdict; readonly spot: Spot };
 }
 
+/** What the user chose with `--chain` and `-i`. */
+export interface Wanted {
+  readonly chain?: string;
+  readonly interface?: string;
+}
+
 export interface Firewall {
   readonly file: string;
   readonly chains: readonly Chain[];
   readonly notices: readonly string[];
   readonly includes?: readonly string[];
   /** Set where the format itself says which chain to take, and there is no netfilter behind it. */
-  readonly pick?: (wanted: { chain?: string; interface?: string }, notices: string[]) => readonly Chain[];
+  readonly pick?: (wanted: Wanted, notices: string[]) => readonly Chain[];
 }
 
 export const packet = (...matches: Match[]): Condition => ({ kind: 'packet', matches });

@@ -1,6 +1,7 @@
+import type { Family } from '../packet/packet.js';
 import { all, type Condition, packet } from './chains.js';
 import { canMatch, intersectMatches } from './match.js';
-import type { Family, Match } from './model.js';
+import type { Match } from './model.js';
 
 /** Conditions that must all hold. Those that are one match each are kept as one. */
 export class Conjunction {

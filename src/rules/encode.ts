@@ -1,7 +1,9 @@
 /** Rules as JSON, for the kernel to keep and for a controller to be sent. The form is part of the layout version. */
+
+import type { Range, RangeSet } from '../packet/ranges.js';
 import { watchHeap } from '../text/heap.js';
 import { RANGE_FIELDS } from './match.js';
-import type { Match, Range, RangeSet, Rule } from './model.js';
+import type { Match, Rule } from './model.js';
 
 type RangeField = (typeof RANGE_FIELDS)[number];
 /** The steps from each end of a range to the next, which deflate well. A step too large for a double is in hex. */

@@ -1,6 +1,9 @@
 import { BOTH_PORTS, LATER_FRAGMENT, NO_PORTS, SPORT_ONLY } from '../packet/key.js';
-import { intersectRanges } from '../packet/ranges.js';
-import type { FlagPattern, Match, RangeSet } from './model.js';
+import { UNTAGGED } from '../packet/packet.js';
+import { FIXED_HEADERS } from '../packet/protocols.js';
+import type { RangeSet } from '../packet/ranges.js';
+import { complementRanges, intersectRanges } from '../packet/ranges.js';
+import type { FlagPattern, Match } from './model.js';
 
 export const RANGE_FIELDS = ['saddr', 'daddr', 'protocol', 'sport', 'dport', 'vlan'] as const;
 
@@ -80,4 +83,14 @@ export function flagPatterns(holds: (flags: number) => boolean): FlagPattern[] {
   const table = Array.from({ length: 2 ** FLAG_BITS }, (_, flags) => holds(flags));
   split(table, 0, 0);
   return patterns;
+}
+
+/** Unless the packet is a later fragment. */
+export function alwaysHasPorts(protocols: RangeSet | undefined): boolean {
+  return protocols !== undefined && intersectRanges(protocols, complementRanges(FIXED_HEADERS, 8)).length === 0;
+}
+
+export function otherVlans(set: RangeSet): RangeSet {
+  const shift = (ranges: RangeSet, by: bigint): RangeSet => ranges.map(([low, high]) => [low + by, high + by]);
+  return intersectRanges(shift(complementRanges(shift(set, -UNTAGGED), 13), UNTAGGED), [[UNTAGGED, 4095n]]);
 }

@@ -1,15 +1,6 @@
 /** What every rule format is read into. Plain data: it knows nothing of lists, maps or the kernel. */
-
-export type Verdict = 'accept' | 'drop';
-
-/** `other` is every frame that is not IP, such as ARP. */
-export type Family = 'ipv4' | 'ipv6' | 'other';
-
-/** Both ends are included. */
-export type Range = readonly [low: bigint, high: bigint];
-
-/** Ascending ranges that neither overlap nor touch. An empty set matches nothing. */
-export type RangeSet = readonly Range[];
+import type { Family, Verdict } from '../packet/packet.js';
+import type { RangeSet } from '../packet/ranges.js';
 
 /** Holds when `flags & mask` equals `value`. */
 export interface FlagPattern {
@@ -37,8 +28,6 @@ export interface Match {
   /** The packet ends before this port does, or is a later fragment. */
   readonly lacks?: 'sport' | 'dport';
 }
-
-export const UNTAGGED = -1n;
 
 /** What `log` asks for. */
 export interface Logging {

@@ -1,21 +1,9 @@
 /** Asking rules about one packet, by a plain scan. For traffic there are the classifiers. */
-
+import type { Packet } from '../packet/packet.js';
+import { UNTAGGED, type Verdict } from '../packet/packet.js';
 import { rangesInclude } from '../packet/ranges.js';
 import { flagsMatch, RANGE_FIELDS } from './match.js';
-import { type Family, type Match, type Rule, type RuleSet, UNTAGGED, type Verdict } from './model.js';
-
-/** The fields are those of a `Match`. One that the packet lacks, such as a later fragment's ports, is left out. */
-export interface Packet {
-  readonly family: Family;
-  readonly saddr?: bigint;
-  readonly daddr?: bigint;
-  readonly protocol?: bigint;
-  readonly sport?: bigint;
-  readonly dport?: bigint;
-  readonly vlan?: bigint;
-  readonly tcpFlags?: number;
-  readonly laterFragment?: boolean;
-}
+import type { Match, Rule, RuleSet } from './model.js';
 
 export function matchHolds(match: Match, packet: Packet): boolean {
   const { families, tcpFlags, laterFragment, lacks } = match;

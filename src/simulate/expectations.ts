@@ -1,7 +1,8 @@
 /** Unit tests for a firewall: packets in words that say which verdict they should get. */
 
 import type { Frame } from '../packet/frame.js';
-import type { RuleSet, Verdict } from '../rules/model.js';
+import type { Verdict } from '../packet/packet.js';
+import type { RuleSet } from '../rules/model.js';
 
 export interface Failure {
   /** In the traffic. */

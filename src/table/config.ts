@@ -1,8 +1,8 @@
 /** All that is fixed when the program is loaded. It says nothing of the rules but their bulk and their kind. */
 import type { Entries } from '../compile/entries.js';
-import type { CpuMaps } from '../kernel/cpus.js';
 import { OTHER } from '../packet/key.js';
 import { alignUp, CACHE_LINE, STRUCTS } from './abi.js';
+import type { CpuMaps } from './cpu-layout.js';
 import type { Image } from './image.js';
 
 export interface Config {

@@ -1,7 +1,7 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { TextDecoder } from 'node:util';
 import { InputError, printable } from '../errors.js';
-import { detectUtf16 } from '../traffic/utf16.js';
+import { detectUtf16 } from './encoding.js';
 import { reserveHeap } from './heap.js';
 
 const CAPTURE = 'this is a packet capture, not a KIND; the rules come first, then the traffic';

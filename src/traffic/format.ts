@@ -1,9 +1,10 @@
 import { InputError, printable } from '../errors.js';
+import { detectUtf16 } from '../text/encoding.js';
 import type { FrameSink } from './link.js';
 import { PcapParser } from './pcap.js';
 import { PcapngParser } from './pcapng.js';
 import { TraceParser } from './trace.js';
-import { detectUtf16, Utf16Parser } from './utf16.js';
+import { Utf16Parser } from './utf16.js';
 import type { Parser, Window } from './window.js';
 
 const MAGIC_LENGTH = 4;

@@ -1,15 +1,6 @@
 import { TextDecoder } from 'node:util';
+import type { Utf16 } from '../text/encoding.js';
 import { type Parser, Window } from './window.js';
-
-export type Utf16 = 'utf-16le' | 'utf-16be';
-
-/** Recognises UTF-16 by its byte-order mark, or by two ASCII characters. */
-export function detectUtf16(head: Uint8Array): Utf16 | undefined {
-  const [a, b, c, d] = head;
-  if ((a === 0xff && b === 0xfe) || (a > 0 && b === 0 && c > 0 && d === 0)) return 'utf-16le';
-  if ((a === 0xfe && b === 0xff) || (a === 0 && b > 0 && c === 0 && d > 0)) return 'utf-16be';
-  return undefined;
-}
 
 /** Puts a parser of UTF-8 text behind UTF-16, which is what Windows PowerShell's `>` writes. */
 export class Utf16Parser implements Parser {

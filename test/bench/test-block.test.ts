@@ -3,7 +3,8 @@ import fc from 'fast-check';
 import { mapIntoTestBlock, mapKeysIntoTestBlock, prefixLength } from '../../scripts/bench/test-block.js';
 import { prefixRange } from '../../src/packet/address.js';
 import * as K from '../../src/packet/key.js';
-import type { Range, RuleSet } from '../../src/rules/model.js';
+import type { Range } from '../../src/packet/ranges.js';
+import type { RuleSet } from '../../src/rules/model.js';
 
 const BLOCK = prefixRange(0x0a000000n, 8, 32);
 

@@ -4,8 +4,9 @@ import { TRAFFIC_SHAPES, type TrafficShape } from '../../src/evaluate/shape-name
 import { generateKeys } from '../../src/evaluate/shapes.js';
 import { dissect } from '../../src/packet/dissect.js';
 import * as K from '../../src/packet/key.js';
+import type { RangeSet } from '../../src/packet/ranges.js';
 import { writeFrame } from '../../src/packet/synthesize.js';
-import type { Match, RangeSet } from '../../src/rules/model.js';
+import type { Match } from '../../src/rules/model.js';
 
 const values = (...all: number[]): RangeSet => all.map((value) => [BigInt(value), BigInt(value)]);
 const IPV4_BLOCK: Match = { families: ['ipv4'], saddr: [[0xc0000200n, 0xc00002ffn]] };

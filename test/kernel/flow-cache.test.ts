@@ -1,6 +1,6 @@
 import test from 'ava';
 import { parseRules, replay } from '../../src/index.js';
-import { layOutCpu } from '../../src/kernel/cpus.js';
+import { layOutCpu } from '../../src/table/cpu-layout.js';
 import { pcap } from '../support/captures.js';
 import { hardRules } from '../support/hard-rules.js';
 import { kernelTest } from '../support/kernel.js';

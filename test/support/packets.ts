@@ -1,5 +1,7 @@
 /** Packets as plain descriptions, their frames, and a first-match scan that shares no code with the classifiers. */
-import type { Match, RangeSet, RuleSet } from '../../src/rules/model.js';
+
+import type { RangeSet } from '../../src/packet/ranges.js';
+import type { Match, RuleSet } from '../../src/rules/model.js';
 
 export interface Packet {
   family: 'ipv4' | 'ipv6' | 'other';

@@ -1,8 +1,10 @@
 /** Takes block lists out of the rules, to be held as address sets. What else their rules ask stays, as a few entries. */
 import type { Entries } from '../../compile/entries.js';
-import { countEntries, expandRules, FAMILIES } from '../../compile/expand.js';
+import { countEntries, expandRules } from '../../compile/expand.js';
 import { IPV6 } from '../../packet/key.js';
-import type { Match, Range, RangeSet, RuleSet } from '../../rules/model.js';
+import { FAMILIES } from '../../packet/packet.js';
+import type { Range, RangeSet } from '../../packet/ranges.js';
+import type { Match, RuleSet } from '../../rules/model.js';
 import { swapBytes } from '../hash.js';
 import { type AddressSet, buildAddressSet } from './address-set.js';
 

@@ -1,6 +1,6 @@
 /** What happened between two readings. A rate is null where it cannot be known. */
 import { MALFORMED_COUNTER, policyCounter, verdictOf } from '../../classify/counters.js';
-import type { Verdict } from '../../rules/model.js';
+import type { Verdict } from '../../packet/packet.js';
 import type { Reading, Setting } from './reader.js';
 
 export interface Flow {

@@ -1,11 +1,11 @@
 /** The access lists in an IOS configuration, or in the output of `show access-lists`. */
 
-import { listNames, named, type Wanted } from '../../compile/select.js';
 import { InputError, printable } from '../../errors.js';
 import { ICMPV6, only } from '../../packet/protocols.js';
-import { type Chain, type Firewall, packet, type Step, unknown } from '../../rules/chains.js';
+import { type Chain, type Firewall, packet, type Step, unknown, type Wanted } from '../../rules/chains.js';
 import { watchHeap } from '../../text/heap.js';
 import { MAX_RULES, MAX_VALUES, overLimit } from '../../text/limits.js';
+import { listNames, named } from '../../text/name-lists.js';
 import { type Line, noticeAt, quote, type Source } from '../../text/source.js';
 import { fail, numberIn, type Word, Words } from '../../text/words.js';
 import { ASA, looksLike, NX_OS, refuseOtherSystem } from '../foreign.js';

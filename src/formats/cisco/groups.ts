@@ -1,9 +1,10 @@
 /** The object groups of a configuration. They are read first, since a list may stand above the groups that it names. */
 import { SourceError } from '../../errors.js';
 import type { IpFamily } from '../../packet/address.js';
+import type { Range, RangeSet } from '../../packet/ranges.js';
 import { normaliseRanges } from '../../packet/ranges.js';
 import { type Condition, unknown } from '../../rules/chains.js';
-import type { Match, Range, RangeSet } from '../../rules/model.js';
+import type { Match } from '../../rules/model.js';
 import { watchHeap } from '../../text/heap.js';
 import { MAX_NESTING, MAX_VALUES, overLimit } from '../../text/limits.js';
 import { type Line, quote, Source } from '../../text/source.js';

@@ -2,8 +2,9 @@
 import { ADDRESS_BITS, type IpFamily, parseAddress, prefixRange } from '../../packet/address.js';
 import { prefixLength } from '../../packet/masks.js';
 import { ICMP, ICMPV6, only, TCP, UDP } from '../../packet/protocols.js';
+import type { Range, RangeSet } from '../../packet/ranges.js';
 import { largestValue } from '../../packet/ranges.js';
-import type { Match, Range, RangeSet } from '../../rules/model.js';
+import type { Match } from '../../rules/model.js';
 import { quote } from '../../text/source.js';
 import { fail, numberIn, type Word, type Words } from '../../text/words.js';
 import { isPort, OPERATORS, readIcmpMessage, readPort, readPorts, readProtocol } from './ports.js';

@@ -3,8 +3,8 @@ import type { IpFamily } from '../../packet/address.js';
 import { IOS_ICMP } from '../../packet/icmp-names.js';
 import { names, PROTOCOL_NAMES, SERVICE_NAMES } from '../../packet/names.js';
 import { ICMPV6, icmpPort, only } from '../../packet/protocols.js';
+import type { RangeSet } from '../../packet/ranges.js';
 import { complementRanges, normaliseRanges } from '../../packet/ranges.js';
-import type { RangeSet } from '../../rules/model.js';
 import { fail, numberIn, type Word, type Words } from '../../text/words.js';
 
 const PROTOCOLS = new Map([...PROTOCOL_NAMES, ...names('ipinip=4 igrp=9 ahp=51 nos=94 pcp=108')]);

@@ -3,9 +3,9 @@ import { ADDRESS_BITS, type IpFamily, parseAddress } from '../../packet/address.
 import { IPTABLES_ICMP } from '../../packet/icmp-names.js';
 import { names, SERVICE_NAMES } from '../../packet/names.js';
 import { ANY_PORT, icmpPort } from '../../packet/protocols.js';
+import type { Range, RangeSet } from '../../packet/ranges.js';
 import { largestValue, normaliseRanges } from '../../packet/ranges.js';
 import { any, type Condition, packet, STATES, unknown } from '../../rules/chains.js';
-import type { Range, RangeSet } from '../../rules/model.js';
 import { quote } from '../../text/source.js';
 import { fail, numberIn, type Word } from '../../text/words.js';
 import { hostName, maskedAddress } from '../addresses.js';

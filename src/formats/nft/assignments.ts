@@ -1,6 +1,6 @@
 /** What a statement such as `meta mark set 1` means for the rest of its rule, and for later rules. */
 
-import { FAMILIES } from '../../compile/expand.js';
+import { FAMILIES } from '../../packet/packet.js';
 import { type Condition, packet, unknown } from '../../rules/chains.js';
 import { HAS_TRANSPORT_HEADER } from './fields.js';
 import type { Subject } from './membership.js';

@@ -1,5 +1,5 @@
+import type { RangeSet } from '../../packet/ranges.js';
 import { complementRanges, largestValue } from '../../packet/ranges.js';
-import type { RangeSet } from '../../rules/model.js';
 import type { Lexer } from './lexer.js';
 
 export type Operator = '==' | '!=' | '<' | '>' | '<=' | '>=';

@@ -1,23 +1,14 @@
 /** A rule set in nftables syntax. */
 
-import { otherVlans } from '../../compile/packet-sets.js';
 import { printable } from '../../errors.js';
 import { ADDRESS_BITS, formatAddress, type IpFamily } from '../../packet/address.js';
 import { prefixLength } from '../../packet/masks.js';
 import { ICMP_TYPE_NAMES, ICMPV6_TYPE_NAMES, type Names, TCP_FLAG_NAMES } from '../../packet/names.js';
+import { type Family, UNTAGGED } from '../../packet/packet.js';
 import { ICMP, ICMPV6, only } from '../../packet/protocols.js';
-import { complementRanges, largestValue } from '../../packet/ranges.js';
-import { canMatch, leastTransport } from '../../rules/match.js';
-import {
-  type Family,
-  type FlagPattern,
-  type Match,
-  type Range,
-  type RangeSet,
-  type Rule,
-  type RuleSet,
-  UNTAGGED,
-} from '../../rules/model.js';
+import { complementRanges, largestValue, type Range, type RangeSet } from '../../packet/ranges.js';
+import { canMatch, leastTransport, otherVlans } from '../../rules/match.js';
+import type { FlagPattern, Match, Rule, RuleSet } from '../../rules/model.js';
 
 /** Those that nft knows without /etc/protocols. */
 const PROTOCOLS = new Map([

@@ -1,6 +1,6 @@
 /** Values as they are written: alone, joined by `.`, in sets, and as the keys of verdict maps. */
 import { prefixRange } from '../../packet/address.js';
-import type { Range } from '../../rules/model.js';
+import type { Range } from '../../packet/ranges.js';
 import { MAX_NESTING, overLimit } from '../../text/limits.js';
 import { quote } from '../../text/source.js';
 import { HOST_NAME, netmaskLength } from '../addresses.js';

@@ -1,13 +1,20 @@
 /** What each field of a packet means to the filter. */
 
-import { FAMILIES } from '../../compile/expand.js';
 import { ADDRESS_BITS, type IpFamily, parseIpv4, parseIpv6 } from '../../packet/address.js';
 import * as names from '../../packet/names.js';
+import { FAMILIES, type Family, UNTAGGED } from '../../packet/packet.js';
 import { EXTENSION_HEADERS, IP, only } from '../../packet/protocols.js';
-import { complementRanges, intersectRanges, normaliseRanges, rangesInclude } from '../../packet/ranges.js';
+import {
+  complementRanges,
+  intersectRanges,
+  normaliseRanges,
+  type Range,
+  type RangeSet,
+  rangesInclude,
+} from '../../packet/ranges.js';
 import { all, any, type Condition, not, packet, STATES, unknown } from '../../rules/chains.js';
 import { flagPatterns } from '../../rules/match.js';
-import { type Family, type Match, type Range, type RangeSet, UNTAGGED } from '../../rules/model.js';
+import type { Match } from '../../rules/model.js';
 import type { Spot } from '../../text/source.js';
 import type { ValueType } from './scalar.js';
 

@@ -1,8 +1,9 @@
 /** A whole file: tables, nft's commands, or the statements of one chain as bare lines. */
-import { FAMILIES } from '../../compile/expand.js';
+
+import type { Family } from '../../packet/packet.js';
+import { FAMILIES } from '../../packet/packet.js';
 import { IP } from '../../packet/protocols.js';
 import type { Firewall } from '../../rules/chains.js';
-import type { Family } from '../../rules/model.js';
 import { errorAt, noticeAt, quote, type Source } from '../../text/source.js';
 import { Namespace } from '../namespace.js';
 import { readBlock, readStatements } from './blocks.js';

@@ -1,7 +1,7 @@
 /** Fields that are sets of flags: `tcp flags` and `ct state`. */
 
+import type { Range, RangeSet } from '../../packet/ranges.js';
 import { normaliseRanges, rangesInclude, rangesWhere } from '../../packet/ranges.js';
-import type { Range, RangeSet } from '../../rules/model.js';
 import { errorAt } from '../../text/source.js';
 import { compare, isOrder, type Operator } from './comparison.js';
 import { type Elements, isRange, readRangeFrom } from './elements.js';

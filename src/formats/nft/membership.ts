@@ -1,11 +1,11 @@
 /** The condition that some fields have the values of some elements. */
 
-import { FAMILIES } from '../../compile/expand.js';
 import { maskedRanges } from '../../packet/masks.js';
+import { FAMILIES } from '../../packet/packet.js';
+import type { Range, RangeSet } from '../../packet/ranges.js';
 import { largestValue, normaliseRanges, rangesInclude, rangesWhere } from '../../packet/ranges.js';
 import { all, any, type Condition, not, packet, unknown } from '../../rules/chains.js';
 import { Conjunction } from '../../rules/conjunction.js';
-import type { Range, RangeSet } from '../../rules/model.js';
 import { reserveHeap, watchHeap } from '../../text/heap.js';
 import { MAX_MASK_RANGES } from '../../text/limits.js';
 import { errorAt } from '../../text/source.js';

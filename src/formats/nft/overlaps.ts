@@ -1,6 +1,6 @@
 /** The keys of a verdict map must not overlap, since a map has no order that could choose between them. */
 
-import type { Range } from '../../rules/model.js';
+import type { Range } from '../../packet/ranges.js';
 import { watchHeap } from '../../text/heap.js';
 import { overLimit } from '../../text/limits.js';
 import { errorAt } from '../../text/source.js';

@@ -1,6 +1,6 @@
 /** The left side of a condition, such as `tcp dport` or `ct original ip saddr`. */
 import type { IpFamily } from '../../packet/address.js';
-import type { Family } from '../../rules/model.js';
+import type { Family } from '../../packet/packet.js';
 import { quote } from '../../text/source.js';
 import * as fields from './fields.js';
 import { type Field, OPAQUE } from './fields.js';

@@ -1,5 +1,5 @@
+import type { Family } from '../../packet/packet.js';
 import type { Chain, Step } from '../../rules/chains.js';
-import type { Family } from '../../rules/model.js';
 import { watchHeap } from '../../text/heap.js';
 import { errorAt, quote, type Source, type Spot } from '../../text/source.js';
 import { Namespace } from '../namespace.js';

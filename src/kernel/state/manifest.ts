@@ -6,7 +6,7 @@
 import type { ChosenClassifier, ClassifierName } from '../../classify/names.js';
 import { HostError, printable } from '../../errors.js';
 import type { LoadOptions } from '../../load/rule-file.js';
-import type { Family, Verdict } from '../../rules/model.js';
+import type { Family, Verdict } from '../../packet/packet.js';
 import type { StoredRules } from './rules.js';
 
 /** Covers this folder's formats, `reorders` in the table and the counters: all that one release reads of another's. */

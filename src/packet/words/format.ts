@@ -1,6 +1,6 @@
-import type { Packet } from '../../rules/scan.js';
 import { formatAddress } from '../address.js';
 import { TCP_FLAG_NAMES } from '../names.js';
+import type { Packet } from '../packet.js';
 import { ICMP, ICMPV6, SCTP, TCP, UDP } from '../protocols.js';
 
 const NAMES = new Map([

@@ -1,6 +1,6 @@
-import type { Packet } from '../../rules/scan.js';
 import { ETHERNET_HEADER, ETHERTYPE_ARP, ETHERTYPE_VLAN } from '../frame.js';
 import * as K from '../key.js';
+import type { Packet } from '../packet.js';
 import { IPV6_FRAME_LENGTH, writeEthernet, writeFrame } from '../synthesize.js';
 
 const ARP_FRAME_LENGTH = 42;

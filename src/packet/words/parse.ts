@@ -1,13 +1,12 @@
 /** A packet in words, such as `tcp 198.51.100.7:4000 > 192.0.2.1:22 syn`. */
 
-import type { Verdict } from '../../rules/model.js';
-import type { Packet } from '../../rules/scan.js';
 import { type Line, quote } from '../../text/source.js';
 import { fail, numberIn, type Word, Words } from '../../text/words.js';
 import { type IpFamily, parseAddress } from '../address.js';
 import { MAX_VLAN_TAGS } from '../frame.js';
 import { IPTABLES_ICMP } from '../icmp-names.js';
 import * as names from '../names.js';
+import type { Packet, Verdict } from '../packet.js';
 import { EXTENSION_HEADERS, FIXED_HEADERS, ICMP, ICMPV6, SCTP, SYN, TCP, UDP } from '../protocols.js';
 import { rangesInclude } from '../ranges.js';
 

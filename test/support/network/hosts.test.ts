@@ -66,7 +66,7 @@ kernelTest('closing ends the processes and removes the namespaces', async (t) =>
 });
 
 kernelTest('a signal removes the namespaces too', async (t) => {
-  const script = `const { createHosts } = await import('${new URL('../../scripts/network/hosts.ts', import.meta.url)}');
+  const script = `const { createHosts } = await import('${new URL('hosts.ts', import.meta.url)}');
     console.log((await createHosts()).sender.namespace);
     setTimeout(() => {}, 60_000);`;
   const child = spawn(process.execPath, ['--import=tsx', '--input-type=module', '--eval', script]);
