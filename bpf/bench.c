@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
 /*
- * The benchmark's driver. Repeating one packet would measure the branch predictor, so each run copies the next header
+ * The benchmark's harness. Repeating one packet would measure the branch predictor, so each run copies the next header
  * of a trace into the packet and tail-calls the program under test.
  */
 
@@ -47,7 +47,7 @@ struct {
 } subject SEC(".maps");
 
 SEC("xdp.frags")
-int bench_driver(struct xdp_md *ctx) {
+int bench_harness(struct xdp_md *ctx) {
     __u32 zero = 0;
     struct position *next = bpf_map_lookup_elem(&cursor, &zero);
 

@@ -23,7 +23,7 @@ const struct logged *const logged_type = 0;
 
 static __always_inline __u32 judge_malformed(__u64 family) {
     const struct control *table = find_table();
-    return table ? find_start(table, family)->malformed : TAG_MALFORMED;
+    return table ? find_start(table, family)->malformed : RESULT_MALFORMED;
 }
 
 static __always_inline __u32 decide(struct xdp_md *ctx, struct cpu_state *cpu, __u64 length) {
@@ -47,7 +47,7 @@ static __always_inline __u32 decide(struct xdp_md *ctx, struct cpu_state *cpu, _
     case IPV6:
         return classify(&search, cpu, &key, IPV6, WORDS6);
     case OTHER:
-        return look_up(&search, cpu, &key, OTHER, WORDS4);
+        return call_lookup(&search, cpu, &key, OTHER, WORDS4);
     default:
         return judge_malformed(parsed & ~MALFORMED);
     }
@@ -61,12 +61,12 @@ int mrf_filter(struct xdp_md *ctx) {
 
     if (unlikely(!cpu))
         return XDP_ABORTED;
-    __u32 tag = decide(ctx, cpu, length);
-    __u64 counter = tag >> TAG_BITS;
+    __u32 result = decide(ctx, cpu, length);
+    __u64 counter = result >> RESULT_BITS;
     count_packet(cpu, counter, length);
-    if (config.logging && unlikely(tag & TAG_LOG))
+    if (config.logging && unlikely(result & RESULT_LOG))
         log_packet(ctx, counter, length);
-    int action = XDP_DROP + (tag & TAG_ACCEPT);
-    _Static_assert(XDP_DROP + TAG_ACCEPT == XDP_PASS, "the action is computed without a branch");
+    int action = XDP_DROP + (result & RESULT_ACCEPT);
+    _Static_assert(XDP_DROP + RESULT_ACCEPT == XDP_PASS, "the action is computed without a branch");
     return config.replay ? action | counter << REPLAY_ACTION_BITS : action;
 }

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
 /*
- * Each CPU's table of recent keys and their tags. It answers bursts and heavy flows, for which a controller is too
+ * Each CPU's table of recent keys and their results. It answers bursts and heavy flows, for which a controller is too
  * late. It is a map of this program, whose rules never change, so nothing in it can go stale.
  */
 #pragma once
@@ -8,9 +8,9 @@
 #include "lookup.h"
 
 /*
- * The front keeps an account, in checks: a hit earns those that it saved, and a miss pays for the probe, the stores and
- * a wrong branch. Too deep in debt, it stands aside for many packets, and then starts afresh. So traffic that
- * would thrash it meets it only now and then.
+ * The flow cache keeps an account, in checks: a hit earns those that it saved, and a miss pays for the probe, the
+ * stores and a wrong branch. Too deep in debt, it stands aside for many packets, and then starts afresh. So traffic
+ * that would thrash it meets it only now and then.
  */
 #define MISS_COST 4
 #define MOST_DEBT 256
@@ -21,8 +21,8 @@
 
 static __always_inline struct flow *find_flow(struct cpu_state *cpu, const struct key *key, enum family family,
                                               const int words) {
-    __u64 index = hash_words(key->l4, key->address, words) * config.front_size[family] >> 32;
-    return (void *)cpu + config.front[family] + index * FLOW_SIZE(words);
+    __u64 index = hash_words(key->l4, key->address, words) * config.flow_cache_size[family] >> 32;
+    return (void *)cpu + config.flow_cache[family] + index * FLOW_SIZE(words);
 }
 
 static __always_inline bool flow_matches(const struct flow *flow, const struct key *key, __u64 flags, const int words) {
@@ -33,12 +33,12 @@ static __always_inline bool flow_matches(const struct flow *flow, const struct k
     return !difference;
 }
 
-/* The tag for a key, from the front if it is there. */
+/* The result for a key, from the flow cache if it is there. */
 static __always_inline __u32 classify(struct search *search, struct cpu_state *cpu, const struct key *key,
                                       enum family family, const int words) {
-    if (cpu->aside > 0 || !config.front_size[family]) {
+    if (cpu->aside > 0 || !config.flow_cache_size[family]) {
         cpu->aside--;
-        return look_up(search, cpu, key, family, words);
+        return call_lookup(search, cpu, key, family, words);
     }
 
     /* Flags that no rule asks about would only make a connection's packets push each other out. */
@@ -47,7 +47,7 @@ static __always_inline __u32 classify(struct search *search, struct cpu_state *c
     if (likely(flow_matches(flow, key, flags, words))) {
         cpu->credit += flow->checks;
         cpu->checks++;
-        return flow->tag;
+        return flow->result;
     }
 
     __s64 credit = cpu->credit - MISS_COST;
@@ -60,9 +60,9 @@ static __always_inline __u32 classify(struct search *search, struct cpu_state *c
     flow->flags = flags;
     EACH_WORD(words, flow->address[i] = key->address[i]);
     __u64 before = cpu->checks;
-    __u32 tag = look_up(search, cpu, key, family, words);
+    __u32 result = call_lookup(search, cpu, key, family, words);
     __u64 checks = cpu->checks - before;
-    flow->tag = tag;
+    flow->result = result;
     flow->checks = checks > 0xffff ? 0xffff : checks;
-    return tag;
+    return result;
 }

@@ -23,16 +23,16 @@ struct key {
     __u64 address[WORDS6]; /* source then destination, as on the wire */
 };
 
-/* A tag is a counter's index above these flags. Rule n has counter n, so of two tags the lower one wins. */
-#define TAG_ACCEPT 1
-#define TAG_FINAL 2    /* no list that is still to be visited holds a better match */
-#define TAG_QUIET 4    /* overlaps its whole list, so it cannot move and a hit is not worth reporting */
-#define TAG_RESIDUAL 8 /* the rest of the tag locates a residual, which holds the real tag */
-#define TAG_LOG 16
-#define TAG_BITS 5
-#define TAG_MALFORMED 0
+/* A result is a counter's index above these flags. Rule n has counter n, so of two results the lower one wins. */
+#define RESULT_ACCEPT 1
+#define RESULT_FINAL 2    /* no list that is still to be visited holds a better match */
+#define RESULT_QUIET 4    /* overlaps its whole list, so it cannot move and a hit is not worth reporting */
+#define RESULT_RESIDUAL 8 /* the rest of the result locates a residual, which holds the real result */
+#define RESULT_LOG 16
+#define RESULT_BITS 5
+#define RESULT_MALFORMED 0
 
-/* One entry of a list. The top 16 bits of l4_low and l4_high are the halves of its tag. */
+/* One entry of a list. The top 16 bits of l4_low and l4_high are the halves of its result. */
 struct record {
     __u64 l4_low;
     __u64 l4_high;
@@ -44,7 +44,7 @@ struct record {
 
 /* The conditions that a record has no room for. Few entries have any. */
 struct residual {
-    __u32 tag;
+    __u32 result;
     __u16 vlan_low;
     __u16 vlan_high;
     __u32 flags_value;
@@ -60,14 +60,14 @@ struct node {
     __u32 slots; /* offsets count bytes from the start of the table */
     __u32 size;
     __u32 rest; /* the node to visit once the slot is done with, or NO_NODE */
-    __u32 best; /* a tag below this cannot be bettered from this node onwards */
+    __u32 best; /* a result below this cannot be bettered from this node onwards */
     __u64 l4_mask;
     __u64 address_mask[];
 };
 
 #define NO_NODE 0xffffffff
 
-/* A target is an offset in units of 16 bytes, above a length. Up to BLOCK, the length is that of a list in a bank. */
+/* A target is an offset in units of 16 bytes, above a length. Up to BLOCK, the length is that of a list in a buffer. */
 #define TARGET_BITS 7
 #define TARGET_NODE 0
 #define TARGET_SET 126
@@ -80,7 +80,7 @@ struct slot {
 };
 
 struct long_list {
-    __u32 records; /* from the start of a bank */
+    __u32 records; /* from the start of a buffer */
     __u32 length;
 };
 
@@ -97,15 +97,15 @@ struct address_set {
 /* How one family's packets are judged. After the families comes one for frames too broken to have any. */
 struct start {
     __u32 root;      /* NO_NODE for a family with no entries */
-    __u32 fallback;  /* the tag when no rule matches */
-    __u32 malformed; /* the tag when the headers cannot be read */
+    __u32 fallback;  /* the result when no rule matches */
+    __u32 malformed; /* the result when the headers cannot be read */
 };
 
 #define STARTS (FAMILIES + 1)
 
-/* The start of the table. Its first three fields and the idle bank are all that changes in the table. */
+/* The start of the table. Its first three fields and the idle buffer are all that changes in the table. */
 struct control {
-    __u32 bank;            /* the offset of the copy of the lists that is in force */
+    __u32 buffer;          /* the offset of the copy of the lists that is in force */
     __u32 sample_interval; /* report about one hit in this many, or none at 0 */
     __u64 reorders;
     __u64 deadline; /* of a trial, on the monotonic clock: from then on, the second set of starts is in force */
@@ -117,21 +117,21 @@ struct counter {
     __u64 bytes;
 };
 
-/* The front follows the counters. */
+/* The flow cache follows the counters. */
 struct cpu_state {
     __u64 checks;
     __s64 countdown; /* hits to pass over before the next report */
-    __s64 credit;    /* the front's account */
-    __s64 aside;     /* packets until the front is tried again */
+    __s64 credit;    /* the flow cache's account */
+    __s64 aside;     /* packets until the flow cache is tried again */
     struct counter counters[];
 };
 
-/* A key in the front. */
+/* A key in the flow cache. */
 struct flow {
     __u64 l4;
     __u16 flags;
     __u16 checks; /* what the lookup cost */
-    __u32 tag;
+    __u32 result;
     __u64 address[];
 };
 
@@ -150,10 +150,10 @@ struct config {
     __u32 trial;
     __u32 logging;
     __u32 indexed;
-    __u32 replay;               /* return the counter's index above the action */
-    __u32 tcp_flags_mask;       /* the flags that any rule asks about */
-    __u32 front[FAMILIES];      /* from the start of a CPU's state */
-    __u32 front_size[FAMILIES]; /* in flows; 0 for none */
+    __u32 replay;                    /* return the counter's index above the action */
+    __u32 tcp_flags_mask;            /* the flags that any rule asks about */
+    __u32 flow_cache[FAMILIES];      /* from the start of a CPU's state */
+    __u32 flow_cache_size[FAMILIES]; /* in flows; 0 for none */
     __u32 sets;
     __u32 shared_counters; /* how many CPUs share: none, or all of them */
     __u32 shared_rows;     /* the values in mrf_cpus, if they are shared; else 0 */

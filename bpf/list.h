@@ -13,17 +13,17 @@
 #define STRIDE 8
 #define RECORD_SIZE(words) (sizeof(struct record) + (words)*16)
 
-/* A walk returns the position of the first match, from 1, or 0. It leaves the match's tag here. */
+/* A walk returns the position of the first match, from 1, or 0. It leaves the match's result here. */
 struct search {
     struct key key;
-    __u64 tag;
+    __u64 result;
     __u32 hit;     /* the offset of the best record so far */
     __u32 movable; /* 1 if it is neither quiet nor its list's head */
 };
 
 /*
  * Four ranges at once, without a branch: a field below its low end or above its high end borrows from the guard bit
- * above it. Borrows only travel upwards, so neither the tag nor the key's VLAN, which lie higher, can disturb this.
+ * above it. Borrows only travel upwards, so neither the result nor the key's VLAN, which lie higher, can disturb this.
  */
 static __always_inline __u64 l4_differs(const struct record *record, __u64 l4) {
     return ((l4 - record->l4_low) | (record->l4_high - l4)) & L4_GUARDS;
@@ -44,17 +44,17 @@ static __always_inline bool record_differs(const struct record *record, const st
     return difference;
 }
 
-static __always_inline __u32 record_tag(const struct record *record) {
+static __always_inline __u32 record_result(const struct record *record) {
     return record->l4_low >> 48 | record->l4_high >> 48 << 16;
 }
 
-/* The entry's real tag if the key meets its residual too, or 0. */
-static __always_inline __u32 check_residual(const struct key *key, __u32 tag, const int words) {
+/* The entry's real result if the key meets its residual too, or 0. */
+static __always_inline __u32 check_residual(const struct key *key, __u32 result, const int words) {
     const void *table = find_table();
 
     if (!key || !table)
         return 0;
-    const struct residual *residual = table_at(table, (__u64)(tag >> TAG_BITS) * 16, return 0);
+    const struct residual *residual = table_at(table, (__u64)(result >> RESULT_BITS) * 16, return 0);
     __u64 vlan = key->l4 >> L4_VLAN;
     if (vlan < residual->vlan_low || vlan > residual->vlan_high ||
         (key->tcp_flags & residual->flags_mask) != residual->flags_value)
@@ -65,7 +65,7 @@ static __always_inline __u32 check_residual(const struct key *key, __u32 tag, co
         if (part < residual->address[i].low || part > residual->address[i].high)
             return 0;
     }
-    return residual->tag;
+    return residual->result;
 }
 
 static __always_inline __u32 walk_block(struct search *search, const void *block, __u64 length, const int words,
@@ -85,9 +85,9 @@ static __always_inline __u32 walk_block(struct search *search, const void *block
                 continue;
             if (done + i >= length)
                 return 0;
-            __u32 tag = record_tag(record);
-            if (likely(!(tag & TAG_RESIDUAL)) || (tag = residual(&search->key, tag))) {
-                search->tag = tag;
+            __u32 result = record_result(record);
+            if (likely(!(result & RESULT_RESIDUAL)) || (result = residual(&search->key, result))) {
+                search->result = result;
                 return done + i + 1;
             }
         }
@@ -116,8 +116,8 @@ static __always_inline __u32 walk_block(struct search *search, const void *block
     struct block##v {                                                                                                  \
         __u64 content[BLOCK * RECORD_SIZE(words) / 8];                                                                 \
     };                                                                                                                 \
-    __noinline __u32 check_residual##v(const struct key *key, __u32 tag) {                                             \
-        return check_residual(key, tag, words);                                                                        \
+    __noinline __u32 check_residual##v(const struct key *key, __u32 result) {                                          \
+        return check_residual(key, result, words);                                                                     \
     }                                                                                                                  \
     __noinline __u32 walk_block##v(struct search *search, const struct block##v *block, __u64 length) {                \
         return walk_block(search, block, length, words, check_residual##v);                                            \

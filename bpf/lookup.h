@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
-/* Key to tag: from node to node, walking the lists that they pick. src/classify/lookup.ts is its twin. */
+/* Key to result: from node to node, walking the lists that they pick. src/classify/lookup.ts is its twin. */
 #pragma once
 
 #include "list.h"
@@ -34,12 +34,12 @@ static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu
     const struct control *table = find_table();
 
     if (!search || !table || !cpu)
-        return TAG_MALFORMED;
+        return RESULT_MALFORMED;
     const struct start *start = find_start(table, family);
     __u64 next = start->root, best = start->fallback;
     const __u64 limit = config.table_limit;
     /* Read once: the packet then sees one order from start to finish. */
-    const __u64 bank = *(const volatile __u32 *)&table->bank;
+    const __u64 buffer = *(const volatile __u32 *)&table->buffer;
     __u64 checks = 0;
 
     /* The last node's successor lies past the limit, so one test serves both us and the verifier. */
@@ -77,9 +77,9 @@ static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu
             }
         }
 
-        const __u64 head = bank + offset;
+        const __u64 head = buffer + offset;
         const __u64 end = head + length * RECORD_SIZE(words);
-        __u64 tag;
+        __u64 result;
 #pragma nounroll
         for (offset = head;; offset += RECORD_SIZE(words), checks++) {
             if (offset >= end)
@@ -89,11 +89,11 @@ static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu
             if (unlikely(checks >= INLINE_RECORDS))
                 goto walk_the_rest;
             if (!record_differs(record, &search->key, words)) {
-                tag = record_tag(record);
+                result = record_result(record);
                 break;
             }
         }
-        if (unlikely(tag & TAG_RESIDUAL)) {
+        if (unlikely(result & RESULT_RESIDUAL)) {
         walk_the_rest:
             length = (__u32)(end - offset) / RECORD_SIZE(words);
             __u64 position = (words == WORDS4 ? walk_list4 : walk_list6)(search, offset, length);
@@ -101,15 +101,15 @@ static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu
             if (!position)
                 continue;
             offset += (position - 1) * RECORD_SIZE(words);
-            tag = search->tag;
+            result = search->result;
         }
         cpu->checks++;
-        if (tag < best) {
-            best = tag;
+        if (result < best) {
+            best = result;
             search->hit = offset;
-            search->movable = (head - offset) >> 63 & ~tag / TAG_QUIET;
+            search->movable = (head - offset) >> 63 & ~result / RESULT_QUIET;
         }
-        if (tag & TAG_FINAL)
+        if (result & RESULT_FINAL)
             break;
     missed:;
     }
@@ -131,8 +131,8 @@ __noinline __u32 lookup6(struct search *search, struct cpu_state *cpu, __u64 fam
 }
 
 /* Copying the key here lets the caller keep its own in registers. */
-static __always_inline __u32 look_up(struct search *search, struct cpu_state *cpu, const struct key *key,
-                                     enum family family, const int words) {
+static __always_inline __u32 call_lookup(struct search *search, struct cpu_state *cpu, const struct key *key,
+                                         enum family family, const int words) {
     *search = (struct search){.key = {.l4 = key->l4, .tcp_flags = key->tcp_flags}};
     EACH_WORD(words, search->key.address[i] = key->address[i]);
     return (words == WORDS4 ? lookup4 : lookup6)(search, cpu, family);

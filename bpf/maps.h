@@ -31,7 +31,7 @@
 
 const volatile struct config config = {};
 
-/* The index, the residuals and two banks of lists, as one value: following an offset then costs no lookup. */
+/* The index, the residuals and two buffers of lists, as one value: following an offset then costs no lookup. */
 struct {
     __uint(type, BPF_MAP_TYPE_ARRAY);
     __uint(map_flags, BPF_F_MMAPABLE);

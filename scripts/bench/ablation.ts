@@ -1,8 +1,8 @@
-/** What the index, MRF and the front each contribute, and what the front costs where it cannot help. */
+/** What the index, MRF and the flow cache each contribute, and what the flow cache costs where it cannot help. */
 import { join } from 'node:path';
 import { planRules } from '../../src/classify/plan.js';
 import { expandRules } from '../../src/compile/expand.js';
-import { benchTrace, type Measurement, measure, type Subject, withDriver } from '../../src/evaluate/bench.js';
+import { benchTrace, type Measurement, measure, type Subject, withHarness } from '../../src/evaluate/bench.js';
 import { TRAFFIC_SHAPES } from '../../src/evaluate/shape-names.js';
 import type { Trace } from '../../src/kernel/bench-harness.js';
 import { loadRules } from '../../src/load/load.js';
@@ -17,10 +17,10 @@ const USUAL_SETS = /^(acl|fw|ipc)1_/;
 /** Each plans afresh, because a controller leaves its order in the plan. */
 const VARIANTS = {
   'one list': (ruleSet: RuleSet) => ({ plan: planRules(ruleSet, 'mrf-fast') }),
-  index: indexed({ front: false, controller: false }),
-  'index+MRF': indexed({ front: false, controller: true }),
-  'index+front': indexed({ front: true, controller: false }),
-  all: indexed({ front: true, controller: true }),
+  index: indexed({ flowCache: false, controller: false }),
+  'index+MRF': indexed({ flowCache: false, controller: true }),
+  'index+cache': indexed({ flowCache: true, controller: false }),
+  all: indexed({ flowCache: true, controller: true }),
 };
 type Variant = keyof typeof VARIANTS;
 
@@ -37,12 +37,12 @@ export async function benchAblation({ folder, sets }: BenchOptions): Promise<voi
     printMeans(`${size} rules, geometric means: ns a packet`, group, 'nanoseconds');
     printMeans(`${size} rules, geometric means: checks a packet`, group, 'checksPerPacket');
   }
-  printCostOfFront(results.filter(({ traffic }) => traffic !== 'zipf' && traffic !== 'burst'));
+  printCostOfCache(results.filter(({ traffic }) => traffic !== 'zipf' && traffic !== 'burst'));
 }
 
-function indexed({ front, controller }: { front: boolean; controller: boolean }) {
-  return (ruleSet: RuleSet): Omit<Subject, 'driver'> => ({
-    plan: { ...planRules(ruleSet, 'mrf-indexed'), front },
+function indexed({ flowCache, controller }: { flowCache: boolean; controller: boolean }) {
+  return (ruleSet: RuleSet): Omit<Subject, 'harness'> => ({
+    plan: { ...planRules(ruleSet, 'mrf-indexed'), flowCache },
     controller,
   });
 }
@@ -52,8 +52,8 @@ async function measureSet(folder: string, set: string): Promise<Result[]> {
   const tables = expandRules(ruleSet);
   const results: Result[] = [];
   const add = (traffic: string, trace: Trace, variants: readonly Variant[]): Promise<void> =>
-    withDriver(trace, async (driver) => {
-      const all = await measure(variants.map((variant) => ({ ...VARIANTS[variant](ruleSet), driver })));
+    withHarness(trace, async (harness) => {
+      const all = await measure(variants.map((variant) => ({ ...VARIANTS[variant](ruleSet), harness })));
       results.push({ set, traffic, measured: Object.fromEntries(variants.map((name, index) => [name, all[index]])) });
     });
   const variants = (Object.keys(VARIANTS) as Variant[]).filter((name) => name !== 'one list' || sizeOf(set) === '1k');
@@ -76,7 +76,7 @@ function printMeans(title: string, results: readonly Result[], field: keyof Meas
   printTable(title, [['traffic', ...variants], ...rows]);
 }
 
-function printCostOfFront(results: readonly Result[]): void {
+function printCostOfCache(results: readonly Result[]): void {
   const ratio = (result: Result): number => figure(result, 'all') / figure(result, 'index+MRF');
   const rows = [...new Set(results.map(({ traffic }) => traffic))].map((name) => {
     const group = results.filter(({ traffic }) => traffic === name);
@@ -85,5 +85,5 @@ function printCostOfFront(results: readonly Result[]): void {
     return [name, ...times, meanOf(group, ratio), ratio(worst), worst.set];
   });
   const head = ['traffic', 'ns without', 'ns with', 'with/without', 'at worst', 'on'];
-  printTable('The cost of the front, geometric means', [head, ...rows]);
+  printTable('The cost of the flow cache, geometric means', [head, ...rows]);
 }

@@ -1,10 +1,10 @@
-/** What a real `mrf attach` costs, idle and while the driver feeds its program as fast as one CPU can. */
+/** What a real `mrf attach` costs, idle and while the harness feeds its program as fast as one CPU can. */
 import { once } from 'node:events';
 import { closeSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expandRules } from '../../src/compile/expand.js';
-import { benchTrace, warmUp, withDriver } from '../../src/evaluate/bench.js';
+import { benchTrace, warmUp, withHarness } from '../../src/evaluate/bench.js';
 import { must } from '../../src/kernel/failure.js';
 import { native } from '../../src/kernel/libbpf.js';
 import { loadRules } from '../../src/load/load.js';
@@ -47,10 +47,10 @@ async function measure(rules: string, classifier: string): Promise<number[]> {
     const tables = expandRules(await loadRules(rules));
     const figures: number[] = [];
     for (const shape of ['zipf', 'unique'] as const) {
-      await withDriver(benchTrace(tables, shape), async (driver) => {
-        driver.aimAt(program);
-        const packets = await warmUp(driver);
-        figures.push(await cpuShare(child.pid, () => driver.run(packets)));
+      await withHarness(benchTrace(tables, shape), async (harness) => {
+        harness.aimAt(program);
+        const packets = await warmUp(harness);
+        figures.push(await cpuShare(child.pid, () => harness.run(packets)));
       });
     }
     closeSync(program);

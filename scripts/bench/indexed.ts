@@ -4,7 +4,7 @@ import { planRules } from '../../src/classify/plan.js';
 import { expandRules } from '../../src/compile/expand.js';
 import { benchTrace, type Measurement, measure, type Subject } from '../../src/evaluate/bench.js';
 import { TRAFFIC_SHAPES } from '../../src/evaluate/shape-names.js';
-import { Driver, type Trace } from '../../src/kernel/bench-harness.js';
+import { Harness, type Trace } from '../../src/kernel/bench-harness.js';
 import { Scope } from '../../src/kernel/scope.js';
 import { loadRules } from '../../src/load/load.js';
 import type { RuleSet } from '../../src/rules/model.js';
@@ -41,7 +41,7 @@ export async function measureIndexed(cases: readonly (readonly [RuleSet, Trace])
   try {
     const subjects: Subject[] = [];
     for (const [ruleSet, trace] of cases) {
-      subjects.push({ plan: planRules(ruleSet, 'mrf-indexed'), driver: await Driver.load(scope, trace) });
+      subjects.push({ plan: planRules(ruleSet, 'mrf-indexed'), harness: await Harness.load(scope, trace) });
     }
     return await measure(subjects);
   } finally {

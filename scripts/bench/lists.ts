@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { planRules } from '../../src/classify/plan.js';
 import { expandRules } from '../../src/compile/expand.js';
-import { benchTraces, measure, withDriver } from '../../src/evaluate/bench.js';
+import { benchTraces, measure, withHarness } from '../../src/evaluate/bench.js';
 import { TRAFFIC_SHAPES } from '../../src/evaluate/shape-names.js';
 import { mean } from '../../src/evaluate/statistics.js';
 import { loadRules } from '../../src/load/load.js';
@@ -28,7 +28,7 @@ export async function benchLists({ folder }: BenchOptions): Promise<void> {
       const ours: [number[], number[]] = [[], []];
       for (const trace of traces) {
         const plans = [planRules(ruleSet, 'static'), planRules(ruleSet, 'mrf-fast')];
-        const measured = await withDriver(trace, (driver) => measure(plans.map((plan) => ({ plan, driver }))));
+        const measured = await withHarness(trace, (harness) => measure(plans.map((plan) => ({ plan, harness }))));
         for (const [index, { nanoseconds }] of measured.entries()) ours[index].push(nanoseconds);
       }
       const theirs = await timeNetfilter(

@@ -1,10 +1,10 @@
 /**
- * A process that runs a driver on one CPU, since Node cannot pin a thread of its own. Run as a program, this file is
+ * A process that runs a harness on one CPU, since Node cannot pin a thread of its own. Run as a program, this file is
  * that process: it takes a number of packets in each message, and answers when they are through.
  */
 import { spawn } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { type Driver, runDriver } from '../../src/kernel/bench-harness.js';
+import { type Harness, runHarness } from '../../src/kernel/bench-harness.js';
 import { must } from '../../src/kernel/failure.js';
 import { native } from '../../src/kernel/libbpf.js';
 import { readInfo } from '../../src/kernel/maps.js';
@@ -26,13 +26,13 @@ export function separateCores(): number[] {
   return cpus.filter((_, index) => cores.indexOf(cores[index]) === index);
 }
 
-export async function pinDriver(scope: Scope, driver: Driver, cpu: number): Promise<PinnedRun> {
-  const id = readInfo(driver.programFd, Buffer.alloc(ID_AT + 4)).readUInt32LE(ID_AT);
+export async function pinHarness(scope: Scope, harness: Harness, cpu: number): Promise<PinnedRun> {
+  const id = readInfo(harness.programFd, Buffer.alloc(ID_AT + 4)).readUInt32LE(ID_AT);
   const command = [process.execPath, ...process.execArgv, import.meta.filename, `${id}`];
   const child = spawn('taskset', ['-c', `${cpu}`, ...command], { stdio: ['ignore', 'inherit', 'inherit', 'ipc'] });
   scope.defer(() => child.kill());
   const ended = new Promise<never>((_, reject) => {
-    child.on('error', reject).on('exit', () => reject(new Error(`the driver on CPU ${cpu} ended`)));
+    child.on('error', reject).on('exit', () => reject(new Error(`the harness on CPU ${cpu} ended`)));
   });
   const answer = (): Promise<void> =>
     Promise.race([ended, new Promise<void>((resolve) => child.once('message', () => resolve()))]);
@@ -44,7 +44,7 @@ export async function pinDriver(scope: Scope, driver: Driver, cpu: number): Prom
 }
 
 if (process.argv[1] === import.meta.filename) {
-  const program = must('open the driver', native().programById(Number(process.argv[2])));
-  process.on('message', async (packets) => process.send?.(await runDriver(program, Number(packets))));
+  const program = must('open the harness', native().programById(Number(process.argv[2])));
+  process.on('message', async (packets) => process.send?.(await runHarness(program, Number(packets))));
   process.send?.('ready');
 }

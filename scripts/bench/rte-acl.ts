@@ -44,7 +44,7 @@ export function timeRteAcl(ruleSet: RuleSet, traces: readonly Trace[]): RteAclTi
     ...traces.flatMap((trace) => [encodeTrace(trace), firstMatches(entries, trace)]),
   ];
   const outputs = MAX_SIZES.map((maxSize) =>
-    runDriver(Buffer.concat([Uint32Array.of(maxSize), ...parts].map(({ buffer }) => new Uint8Array(buffer)))),
+    runHarness(Buffer.concat([Uint32Array.of(maxSize), ...parts].map(({ buffer }) => new Uint8Array(buffer)))),
   );
   const best = (name: string): number[] =>
     outputs
@@ -89,7 +89,7 @@ function firstMatches(entries: Entries, { keys, repeats }: Trace): Uint32Array {
   return Uint32Array.of(answers.length, ...answers);
 }
 
-function runDriver(input: Buffer): string {
+function runHarness(input: Buffer): string {
   compile();
   // DPDK makes a runtime directory even when it has nothing to put there.
   const scratch = mkdtempSync(join(tmpdir(), 'mrf-bench-'));

@@ -1,4 +1,4 @@
-/** One filter, with its controller, fed by a driver on each of two CPUs. */
+/** One filter, with its controller, fed by a harness on each of two CPUs. */
 import { join } from 'node:path';
 import { planRules } from '../../src/classify/plan.js';
 import { expandRules } from '../../src/compile/expand.js';
@@ -6,12 +6,12 @@ import { Controller } from '../../src/control/controller.js';
 import { benchTrace, warmUp } from '../../src/evaluate/bench.js';
 import { TRAFFIC_SHAPES } from '../../src/evaluate/shape-names.js';
 import { mean, median } from '../../src/evaluate/statistics.js';
-import { Driver, type Trace } from '../../src/kernel/bench-harness.js';
+import { Harness, type Trace } from '../../src/kernel/bench-harness.js';
 import { Filter } from '../../src/kernel/filter.js';
 import { Scope } from '../../src/kernel/scope.js';
 import { loadRules } from '../../src/load/load.js';
 import type { RuleSet } from '../../src/rules/model.js';
-import { type PinnedRun, pinDriver, separateCores } from './pinned.js';
+import { type PinnedRun, pinHarness, separateCores } from './pinned.js';
 import { printTable } from './report.js';
 
 const ROUNDS = 15;
@@ -28,7 +28,7 @@ export async function benchTwoCpus(folder: string, set: string): Promise<void> {
     const traces = cpus.map((_, index) => benchTrace(tables, shape, index + 1));
     rows.push([shape, ...(await measureTraces(ruleSet, traces, cpus))]);
   }
-  printTable(`${set} on two CPUs: million packets a second, the drivers' time included`, rows);
+  printTable(`${set} on two CPUs: million packets a second, the harnesses' time included`, rows);
 }
 
 async function measureTraces(ruleSet: RuleSet, traces: readonly Trace[], cpus: readonly number[]): Promise<number[]> {
@@ -36,14 +36,14 @@ async function measureTraces(ruleSet: RuleSet, traces: readonly Trace[], cpus: r
   const controller = new Controller(filter);
   const scope = new Scope();
   try {
-    const drivers: Driver[] = [];
-    for (const trace of traces) drivers.push(await Driver.load(scope, trace));
-    const runs = await Promise.all(drivers.map((driver, index) => pinDriver(scope, driver, cpus[index])));
-    const measureAt = async (program: (driver: Driver) => number): Promise<number[]> => {
+    const harnesses: Harness[] = [];
+    for (const trace of traces) harnesses.push(await Harness.load(scope, trace));
+    const runs = await Promise.all(harnesses.map((harness, index) => pinHarness(scope, harness, cpus[index])));
+    const measureAt = async (program: (harness: Harness) => number): Promise<number[]> => {
       const packets: number[] = [];
-      for (const driver of drivers) {
-        driver.aimAt(program(driver));
-        packets.push(LONGER * (await warmUp(driver)));
+      for (const harness of harnesses) {
+        harness.aimAt(program(harness));
+        packets.push(LONGER * (await warmUp(harness)));
       }
       return compareRates(runs, packets);
     };

@@ -16,7 +16,7 @@ export interface Plan {
   /** Indexed by a key's family. */
   readonly families: readonly Lists[];
   /** Whether the kernel keeps recent flows in front of the lists. */
-  readonly front: boolean;
+  readonly flowCache: boolean;
   /** What the rules expand to, or after a deletion, no less than that. */
   readonly entries: number;
   /** Whether the kernel passes every packet, and only counts. */
@@ -50,7 +50,7 @@ export function planRules(ruleSet: RuleSet, name: ClassifierName = 'auto'): Plan
     ruleSet,
     classifier,
     families: layouts.map((layout) => buildLists(layout, classifier)),
-    front: indexed,
+    flowCache: indexed,
     entries: counts[0] + counts[1] + counts[2],
   };
 }

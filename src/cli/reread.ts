@@ -30,7 +30,7 @@ export function sourceInForce(name: string): RuleSource | undefined {
 function requireSource(name: string): RuleSource | undefined {
   return Scope.during((scope) => {
     const state = new StoredState(AttachedFilter.require(scope, name));
-    return state.attached.manifest.editions[state.inForce].source;
+    return state.attached.manifest.generations[state.inForce].source;
   });
 }
 

@@ -1,6 +1,6 @@
 /**
  * A process that waits for a trial to end, and then clears away what is left of it. The rollback itself is the kernel's,
- * and needs no process. Without this one, a program that passes everything, or that lacks its front, stays until the
+ * and needs no process. Without this one, a program that passes everything, or that lacks its flow cache, stays until the
  * next change.
  */
 import { setTimeout as sleep } from 'node:timers/promises';

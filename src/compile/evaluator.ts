@@ -7,17 +7,17 @@ import { complementRanges } from '../packet/ranges.js';
 import type { Condition, Hook, State } from '../rules/chains.js';
 import { flagPatterns, leastTransport } from '../rules/match.js';
 import type { Match } from '../rules/model.js';
-import type { Spot } from '../text/source.js';
+import type { SourceLocation } from '../text/source.js';
 import { isVlanOf, nameMatches, vlansOf } from './interfaces.js';
 import type { Algebra, Packets } from './packet-sets.js';
 
 export interface Doubt {
-  readonly spot: Spot;
+  readonly location: SourceLocation;
   /** Completes "cannot judge …". */
   readonly what: string;
 }
 
-export interface Truth {
+export interface MatchBounds {
   /** Where it may hold. The very same array as `must`, if nothing is unknown. */
   readonly may: Packets;
   readonly must: Packets;
@@ -55,11 +55,11 @@ const NOT_OPENING: Packets = [
   tcp((flags) => !opens(flags)),
 ];
 
-function exactly(matches: Packets): Truth {
+function exactly(matches: Packets): MatchBounds {
   return { may: matches, must: matches, doubts: [] };
 }
 
-export class Judge {
+export class Evaluator {
   /** Whether a condition on the interface has been settled, since this was last cleared. */
   usedInterface = false;
   /** Whether the assumption about SYN packets has been used, likewise. */
@@ -73,31 +73,31 @@ export class Judge {
     this.everything = [{ families: setting.families }];
   }
 
-  truthOf(condition: Condition): Truth {
+  evaluate(condition: Condition): MatchBounds {
     switch (condition.kind) {
       case 'packet':
         return this.ofPacket(condition.matches);
       case 'state':
-        return this.ofState(condition.states, condition.spot);
+        return this.ofState(condition.states, condition.location);
       case 'in':
-        return this.ofInterface(condition.names, condition.spot);
+        return this.ofInterface(condition.names, condition.location);
       case 'out':
         // Before routing, and for the host itself, there is no outgoing interface.
-        if (!this.isBefore('forward')) return this.unknown(condition.spot, 'the outgoing interface');
+        if (!this.isBefore('forward')) return this.unknown(condition.location, 'the outgoing interface');
         return condition.names.includes('*') ? exactly(this.everything) : NEVER;
       case 'unknown':
-        return this.unknown(condition.spot, condition.what);
+        return this.unknown(condition.location, condition.what);
       case 'not': {
-        const { may, must, doubts } = this.truthOf(condition.part);
+        const { may, must, doubts } = this.evaluate(condition.part);
         const surely = this.algebra.subtract(this.everything, may);
         return { may: may === must ? surely : this.algebra.subtract(this.everything, must), must: surely, doubts };
       }
       case 'all':
         return condition.parts
-          .map((part) => this.truthOf(part))
+          .map((part) => this.evaluate(part))
           .reduce((a, b) => this.both(a, b), exactly(this.everything));
       case 'any': {
-        const parts = condition.parts.map((part) => this.truthOf(part));
+        const parts = condition.parts.map((part) => this.evaluate(part));
         const union = (side: 'may' | 'must'): Packets => this.algebra.join(parts.flatMap((part) => part[side]));
         const may = union('may');
         const exact = parts.every((part) => part.may === part.must);
@@ -106,7 +106,7 @@ export class Judge {
     }
   }
 
-  both(a: Truth, b: Truth): Truth {
+  both(a: MatchBounds, b: MatchBounds): MatchBounds {
     const meet = (first: Packets, second: Packets): Packets =>
       first === this.everything ? second : second === this.everything ? first : this.algebra.intersect(first, second);
     const may = meet(a.may, b.may);
@@ -119,11 +119,11 @@ export class Judge {
     return name === 'ingress' || name === 'prerouting' || (name === 'input' && hook === 'forward');
   }
 
-  private unknown(spot: Spot, what: string): Truth {
-    return { may: this.everything, must: [], doubts: [{ spot, what }] };
+  private unknown(location: SourceLocation, what: string): MatchBounds {
+    return { may: this.everything, must: [], doubts: [{ location, what }] };
   }
 
-  private ofPacket(matches: Packets): Truth {
+  private ofPacket(matches: Packets): MatchBounds {
     const { reassembles, hook } = this.setting;
     // NAT is decided by a connection's first packet, whose flags the later ones do not share.
     const vague = (match: Match): boolean =>
@@ -138,22 +138,22 @@ export class Judge {
     return { may: [...whole, ...fragments], must: matches.filter(sure), doubts: [] };
   }
 
-  private ofState(states: readonly State[], spot: Spot): Truth {
+  private ofState(states: readonly State[], location: SourceLocation): MatchBounds {
     const { hook } = this.setting;
     if (hook && this.isBefore('input') && (hook.name === 'ingress' || hook.priority <= CONNTRACK_PRIORITY)) {
-      return this.unknown(spot, CONNECTION_STATE);
+      return this.unknown(location, CONNECTION_STATE);
     }
     this.usedState = true;
-    const doubts = [{ spot, what: CONNECTION_STATE }];
+    const doubts = [{ location, what: CONNECTION_STATE }];
     const invalid = states.includes('invalid');
     if (states.includes('new')) return { may: this.everything, must: [invalid ? OPENING : CLEAN_OPENING], doubts };
     return { may: invalid ? [...NOT_OPENING, ODD_OPENING] : NOT_OPENING, must: [], doubts };
   }
 
-  private ofInterface(names: readonly string[], spot: Spot): Truth {
+  private ofInterface(names: readonly string[], location: SourceLocation): MatchBounds {
     const { interface: own, vlans, families } = this.setting;
     if (names.includes('*')) return exactly(this.everything);
-    if (own === undefined) return this.unknown(spot, THE_INTERFACE);
+    if (own === undefined) return this.unknown(location, THE_INTERFACE);
     this.usedInterface = true;
     const related = names.filter((name) => nameMatches(name, own) || isVlanOf(name, own));
     if (related.length === 0) return NEVER;
@@ -161,6 +161,6 @@ export class Judge {
     const { may, must } = vlansOf(related, own, vlans);
     const tagged = (vlan: RangeSet): Packets => (vlan.length > 0 ? [{ families, vlan }] : []);
     if (may === must) return exactly(tagged(may));
-    return { may: tagged(may), must: tagged(must), doubts: [{ spot, what: 'an inner VLAN tag' }] };
+    return { may: tagged(may), must: tagged(must), doubts: [{ location, what: 'an inner VLAN tag' }] };
   }
 }

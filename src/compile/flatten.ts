@@ -60,7 +60,7 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
     const ending = chain.families.filter((family) => lasts.get(family) === chain);
     follow(chain, 'last', ending);
     if (ending.length > 0 && policyOf(ending[0]) !== policy) {
-      walk.imply(chain.policy?.spot ?? chain.spot, `the policy of chain ${chain.name}`, 'accept', [
+      walk.imply(chain.policy?.location ?? chain.location, `the policy of chain ${chain.name}`, 'accept', [
         { families: ending },
       ]);
     }

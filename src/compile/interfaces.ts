@@ -6,20 +6,20 @@ import { intersectRanges, normaliseRanges, type RangeSet, rangesWhere } from '..
 import type { Chain, Condition } from '../rules/chains.js';
 import { otherVlans } from '../rules/match.js';
 import { listNames } from '../text/name-lists.js';
-import { noticeAt, type Spot } from '../text/source.js';
+import { noticeAt, type SourceLocation } from '../text/source.js';
 
 const VLAN_SUFFIX = /^(\.\d{1,4})*\.(\d{1,4}|\d{0,4}\*)$/;
 const VLAN_IDS = 4096;
 
 /** Each name in a condition on the incoming interface, with the place of its first use. */
-function namesInUse(chains: readonly Chain[]): Map<string, Spot> {
-  const names = new Map<string, Spot>();
+function namesInUse(chains: readonly Chain[]): Map<string, SourceLocation> {
+  const names = new Map<string, SourceLocation>();
   const seen = new Set<Condition>();
   const look = (condition: Condition): void => {
     if (condition.kind === 'packet' || seen.has(condition)) return;
     seen.add(condition);
     if (condition.kind === 'in') {
-      for (const name of condition.names) if (!names.has(name)) names.set(name, condition.spot);
+      for (const name of condition.names) if (!names.has(name)) names.set(name, condition.location);
     }
     if (condition.kind === 'all' || condition.kind === 'any') condition.parts.forEach(look);
     if (condition.kind === 'not') look(condition.part);

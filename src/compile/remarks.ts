@@ -1,18 +1,18 @@
 /** What the user must be told about the difference between a firewall and its flat list. */
 import { printable, type SourceError } from '../errors.js';
 import type { Step } from '../rules/chains.js';
-import { errorAt, noticeAt, type Spot } from '../text/source.js';
+import { errorAt, noticeAt, type SourceLocation } from '../text/source.js';
 import { type Doubt, THE_INTERFACE } from './evaluator.js';
 
 const MOST_LINES = 20;
 
 export class Remarks {
-  private readonly doubts = new Map<Spot, Doubt[]>();
-  private readonly rejects = new Set<Spot>();
-  private readonly logs = new Set<Spot>();
-  private readonly unheeded = new Set<Spot>();
-  private readonly idlers = new Set<Spot>();
-  private readonly ignored = new Set<Spot>();
+  private readonly doubts = new Map<SourceLocation, Doubt[]>();
+  private readonly rejects = new Set<SourceLocation>();
+  private readonly logs = new Set<SourceLocation>();
+  private readonly unheeded = new Set<SourceLocation>();
+  private readonly idlers = new Set<SourceLocation>();
+  private readonly ignored = new Set<SourceLocation>();
   private assumed = false;
 
   constructor(private readonly prefilter: boolean) {}
@@ -20,7 +20,7 @@ export class Remarks {
   /** Set while NAT in other chains is looked at, for a chain that was asked for by name and is to be taken as it is. */
   lenient = false;
 
-  doubt(step: Spot, doubts: readonly Doubt[], assumed: boolean): void {
+  doubt(step: SourceLocation, doubts: readonly Doubt[], assumed: boolean): void {
     if (this.lenient) return;
     this.assumed ||= assumed;
     if (doubts.length > 0)
@@ -32,7 +32,7 @@ export class Remarks {
   /** Says whether the packets are to be passed. */
   escape(step: Step, what: string): boolean {
     if (this.lenient) this.ignored.add(step);
-    else this.doubt(step, [{ spot: step, what }], false);
+    else this.doubt(step, [{ location: step, what }], false);
     return !this.lenient;
   }
 
@@ -49,10 +49,10 @@ export class Remarks {
   /** Throws if something could not be judged, and that was not allowed. */
   notices(remembering: readonly Step[]): string[] {
     if (!this.prefilter && this.doubts.size > 0) throw this.refusal();
-    const listed = (spots: ReadonlySet<Spot>, text: string): string[] => {
-      const [first, ...others] = spots;
+    const listed = (locations: ReadonlySet<SourceLocation>, text: string): string[] => {
+      const [first, ...others] = locations;
       if (!first) return [];
-      const lines = others.slice(0, MOST_LINES).map((spot) => placeOf(spot, first));
+      const lines = others.slice(0, MOST_LINES).map((location) => placeOf(location, first));
       const more = others.length > MOST_LINES ? ` and ${others.length - MOST_LINES} more` : '';
       return [noticeAt(first, others.length > 0 ? `${text} (also at ${lines.join(', ')}${more})` : text)];
     };
@@ -76,8 +76,8 @@ export class Remarks {
   }
 
   /** The branches of a verdict map are one line. */
-  private lines(): [Spot, string][] {
-    const lines = new Map<string, [Spot, string]>();
+  private lines(): [SourceLocation, string][] {
+    const lines = new Map<string, [SourceLocation, string]>();
     for (const [step, doubts] of this.doubts) {
       lines.set(`${step.source.file}:${step.start}`, [step, doubts.map(({ what }) => what).join(' or ')]);
     }
@@ -88,12 +88,12 @@ export class Remarks {
 
   private refusal(): SourceError {
     const [[first, what], ...others] = this.lines();
-    const error = errorAt(this.doubts.get(first)?.[0].spot ?? first, `the filter cannot judge ${what}`);
+    const error = errorAt(this.doubts.get(first)?.[0].location ?? first, `the filter cannot judge ${what}`);
     const stateful = [...this.doubts.values()].flat().some((doubt) => doubt.what !== THE_INTERFACE);
-    const rest = others.slice(MOST_LINES).map(([spot]) => placeOf(spot, first));
+    const rest = others.slice(MOST_LINES).map(([location]) => placeOf(location, first));
     error.message += [
       '',
-      ...others.slice(0, MOST_LINES).map(([spot, each]) => noticeAt(spot, `nor ${each}`)),
+      ...others.slice(0, MOST_LINES).map(([location, each]) => noticeAt(location, `nor ${each}`)),
       ...(rest.length > 0 ? [`and more at ${rest.join(', ')}`] : []),
       ...(this.lacksInterface ? ['Name the interface with -i.'] : []),
       `${stateful ? 'With' : 'Or with'} --prefilter it drops only what these rules surely drop, and leaves the rest to the kernel's firewall.`,
@@ -104,6 +104,6 @@ export class Remarks {
   }
 }
 
-function placeOf({ source, line }: Spot, beside: Spot): string {
+function placeOf({ source, line }: SourceLocation, beside: SourceLocation): string {
   return source.file === beside.source.file ? `line ${line}` : `${source.file}:${line}`;
 }

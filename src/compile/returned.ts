@@ -1,5 +1,5 @@
 import type { Match, Rule } from '../rules/model.js';
-import type { Truth } from './evaluator.js';
+import type { MatchBounds } from './evaluator.js';
 import type { Algebra, Packets } from './packet-sets.js';
 
 /** Matches, filed by source where that is one host. Long chains have a rule or two for each of many hosts. */
@@ -26,7 +26,7 @@ function hostOf({ saddr }: Match): bigint | undefined {
 }
 
 /** Packets that have left a chain without a final verdict: some surely, and some perhaps. */
-export class Gone {
+export class ReturnedPackets {
   readonly caveats = new Set<Rule['caveat']>();
   private readonly may = new ByHost();
   private readonly must = new ByHost();
@@ -34,7 +34,7 @@ export class Gone {
 
   constructor(private readonly algebra: Algebra) {}
 
-  add({ may, must }: Truth, caveat: Rule['caveat']): void {
+  add({ may, must }: MatchBounds, caveat: Rule['caveat']): void {
     if (may.length === 0) return;
     this.may.add(may);
     this.must.add(must);
@@ -43,11 +43,11 @@ export class Gone {
   }
 
   /** What is still there. */
-  takeFrom(truth: Truth): Truth {
-    if (this.caveats.size === 0) return truth;
+  takeFrom(bounds: MatchBounds): MatchBounds {
+    if (this.caveats.size === 0) return bounds;
     const without = (packets: Packets, gone: ByHost): Packets =>
       packets.flatMap((match) => this.algebra.subtract([match], gone.near(match)));
-    const may = without(truth.may, this.must);
-    return { ...truth, may, must: this.exact && truth.may === truth.must ? may : without(truth.must, this.may) };
+    const may = without(bounds.may, this.must);
+    return { ...bounds, may, must: this.exact && bounds.may === bounds.must ? may : without(bounds.must, this.may) };
   }
 }

@@ -27,10 +27,11 @@ export function selectChains(firewall: Firewall, wanted: Wanted, notices: string
   const stages = wanted.chain === undefined ? lastResort(firewall) : byName(firewall, wanted.chain, notices);
   for (const stage of stages) {
     const name = quote(stage.name);
-    if (!stage.hook) notices.push(noticeAt(stage.spot, `chain ${name} has no policy, so what it leaves is accepted`));
+    if (!stage.hook)
+      notices.push(noticeAt(stage.location, `chain ${name} has no policy, so what it leaves is accepted`));
     else if (!isInbound(stage)) {
       const hook = `chain ${name} has the hook '${stage.hook.name}'`;
-      notices.push(noticeAt(stage.spot, `${hook}, but here it judges every packet that arrives`));
+      notices.push(noticeAt(stage.location, `${hook}, but here it judges every packet that arrives`));
     }
   }
   const precedes = (chain: Chain): boolean =>
@@ -44,7 +45,7 @@ function forDevice(stages: readonly Chain[], name: string | undefined, notices: 
   const bound = stages.filter(({ hook }) => hook?.devices);
   const devices = bound.map(({ hook }) => hook?.devices?.join() ?? '');
   if (name === undefined && new Set(devices).size > 1) {
-    throw errorAt(bound[0].spot, `there are chains for several devices; choose with -i: ${listNames(devices)}`);
+    throw errorAt(bound[0].location, `there are chains for several devices; choose with -i: ${listNames(devices)}`);
   }
   return stages.filter((stage) => {
     if (!stage.hook?.devices || stage.hook.devices.includes(name ?? '')) return true;
@@ -53,7 +54,7 @@ function forDevice(stages: readonly Chain[], name: string | undefined, notices: 
       ? `this chain is left out: it is not for ${name}`
       : "'device' is ignored; the command chooses the interfaces";
     const miscased = stage.hook.devices.some((device) => device.toLowerCase() === name?.toLowerCase());
-    notices.push(noticeAt(stage.spot, miscased ? `${text}. Interface names are case-sensitive` : text));
+    notices.push(noticeAt(stage.location, miscased ? `${text}. Interface names are case-sensitive` : text));
     return !elsewhere;
   });
 }
@@ -64,7 +65,7 @@ function lastResort({ file, chains }: Firewall): Chain[] {
   if (chains.length === 0) throw new InputError(printable(`${file} has no chain that the filter can use`));
   const remedy = "give one the hook 'input', or choose with --chain";
   const names = listNames(chains.map(({ name }) => name));
-  throw errorAt(chains[0].spot, `no chain filters the packets that arrive; ${remedy}: ${names}`);
+  throw errorAt(chains[0].location, `no chain filters the packets that arrive; ${remedy}: ${names}`);
 }
 
 /** Chains of one name in `ip` and `ip6` go together. Of others, the filter table's is the one meant. */
@@ -82,9 +83,12 @@ function byName({ file, chains }: Firewall, wanted: string, notices: string[]): 
     if (families.length === 0 || new Set(families).size < families.length) continue;
     for (const other of found.filter((chain) => !choice.includes(chain) && chain.steps.length > 0)) {
       const text = `${quote(qualified(other))} is left out: ${quote(wanted)} alone means the filter table's chain`;
-      notices.push(noticeAt(other.spot, text));
+      notices.push(noticeAt(other.location, text));
     }
     return choice;
   }
-  throw errorAt(found[0].spot, `${quote(wanted)} names several chains; choose one: ${listNames(found.map(qualified))}`);
+  throw errorAt(
+    found[0].location,
+    `${quote(wanted)} names several chains; choose one: ${listNames(found.map(qualified))}`,
+  );
 }

@@ -11,12 +11,12 @@ import type { Chain, Step } from '../rules/chains.js';
 import type { Match, Rule } from '../rules/model.js';
 import { watchHeap } from '../text/heap.js';
 import { MAX_FLATTENING_STEPS, MAX_RULES, overLimit } from '../text/limits.js';
-import { errorAt, type Source, type Spot } from '../text/source.js';
+import { errorAt, type Source, type SourceLocation } from '../text/source.js';
 import type { Calls } from './calls.js';
-import { Judge, OPENING, type Setting, type Truth } from './evaluator.js';
+import { Evaluator, type MatchBounds, OPENING, type Setting } from './evaluator.js';
 import { Algebra, type Packets } from './packet-sets.js';
 import type { Remarks } from './remarks.js';
-import { Gone } from './returned.js';
+import { ReturnedPackets } from './returned.js';
 
 /**
  * - `last`: its verdicts are final.
@@ -26,15 +26,15 @@ import { Gone } from './returned.js';
 export type Role = 'last' | 'earlier' | 'effects';
 
 interface Stage {
-  readonly judge: Judge;
+  readonly evaluator: Evaluator;
   readonly role: Role;
   /** Accepted, and so on their way to the next chain. */
-  readonly passed: Gone;
+  readonly passed: ReturnedPackets;
 }
 
 /** A chain as one call enters it. */
 interface Frame {
-  readonly entering: Truth;
+  readonly entering: MatchBounds;
   readonly caveat: Rule['caveat'];
 }
 
@@ -52,7 +52,7 @@ export class Walk {
   private readonly fragments: Match[] = [];
   private untracked: { step: Step; packets: Packets }[] = [];
   private steps = 0;
-  private at: Spot | undefined;
+  private at: SourceLocation | undefined;
 
   constructor(
     private readonly file: string,
@@ -61,42 +61,42 @@ export class Walk {
   ) {}
 
   stage(chain: Chain, role: Role, setting: Setting): void {
-    const stage = { judge: new Judge(setting, this.algebra), role, passed: new Gone(this.algebra) };
-    const { everything } = stage.judge;
+    const stage = { evaluator: new Evaluator(setting, this.algebra), role, passed: new ReturnedPackets(this.algebra) };
+    const { everything } = stage.evaluator;
     // One chain may serve two families in different roles, and then this walk is for one of them.
     const some = setting.families.length < chain.families.length ? [...everything] : everything;
     this.chain(chain, { entering: { may: some, must: some, doubts: [] }, caveat: undefined }, stage);
     if (role !== 'earlier' || chain.policy?.verdict !== 'drop') return;
     const rest = stage.passed.takeFrom({ may: everything, must: everything, doubts: [] }).must;
-    this.imply(chain.policy.spot, `the policy of chain ${chain.name}`, 'drop', rest);
+    this.imply(chain.policy.location, `the policy of chain ${chain.name}`, 'drop', rest);
   }
 
   /** Adds a rule that no line spells out. */
-  imply(spot: Spot, text: string, verdict: Verdict, matches: Packets): void {
-    if (matches.length > 0) this.write({ ...spot, text: `(${text})` }, verdict, matches, 'implied');
+  imply(location: SourceLocation, text: string, verdict: Verdict, matches: Packets): void {
+    if (matches.length > 0) this.write({ ...location, text: `(${text})` }, verdict, matches, 'implied');
   }
 
   private chain(chain: Chain, frame: Frame, stage: Stage): void {
-    const { judge, role, passed } = stage;
-    const returned = new Gone(this.algebra);
+    const { evaluator, role, passed } = stage;
+    const returned = new ReturnedPackets(this.algebra);
     for (const step of chain.steps) {
       this.at = step;
       this.spend(8);
       if (!this.matters(step, role)) continue;
-      judge.usedInterface = judge.usedState = false;
-      const own = judge.truthOf(step.condition);
-      let here = judge.both(frame.entering, own);
+      evaluator.usedInterface = evaluator.usedState = false;
+      const own = evaluator.evaluate(step.condition);
+      let here = evaluator.both(frame.entering, own);
       // Packets may as well leave twice by the same way, and that saves a long run of such steps from being quadratic.
       const { kind } = step.action;
       if (kind !== 'return') here = returned.takeFrom(here);
       if (kind !== 'return' && kind !== 'accept') here = passed.takeFrom(here);
       if (here.may.length > 0) {
-        this.remarks.doubt(step, own.doubts, judge.usedState && role !== 'effects');
-        if (judge.usedState) this.passUntracked();
+        this.remarks.doubt(step, own.doubts, evaluator.usedState && role !== 'effects');
+        if (evaluator.usedState) this.passUntracked();
       }
       const inherited = [returned, passed];
       let caveat = step.implied ? 'implied' : frame.caveat;
-      if (judge.usedInterface || inherited.some((gone) => gone.caveats.has('partial'))) caveat ??= 'partial';
+      if (evaluator.usedInterface || inherited.some((gone) => gone.caveats.has('partial'))) caveat ??= 'partial';
       if (own.doubts.length > 0 || inherited.some((gone) => gone.caveats.has('approximate'))) caveat = 'approximate';
       this.act(step, here, caveat, returned, stage);
     }
@@ -111,7 +111,7 @@ export class Walk {
     return this.calls.has(action.chain, 'accept', 'escape', 'notrack', ...verdicts);
   }
 
-  private act(step: Step, here: Truth, caveat: Rule['caveat'], returned: Gone, stage: Stage): void {
+  private act(step: Step, here: MatchBounds, caveat: Rule['caveat'], returned: ReturnedPackets, stage: Stage): void {
     const { action } = step;
     const reached = here.may.length > 0;
     if (reached) this.remarks.decides(step);
@@ -128,7 +128,11 @@ export class Walk {
       case 'drop':
         if (here.must.length > 0 || !reached) decide('drop', here.must);
         else if (!caveat && here.may.every(({ laterFragment }) => laterFragment)) {
-          this.remarks.doubt(step, [{ spot: step, what: 'fragments, which the kernel puts together first' }], false);
+          this.remarks.doubt(
+            step,
+            [{ location: step, what: 'fragments, which the kernel puts together first' }],
+            false,
+          );
         }
         break;
       case 'escape':
@@ -157,13 +161,13 @@ export class Walk {
   private passUntracked(): void {
     for (const { step, packets } of this.untracked) {
       if (packets.length === 0) continue;
-      this.remarks.doubt(step, [{ spot: step, what: 'the state of untracked packets' }], false);
+      this.remarks.doubt(step, [{ location: step, what: 'the state of untracked packets' }], false);
       this.write(step, 'accept', packets, 'implied');
     }
     this.untracked = [];
   }
 
-  private withoutKnownFragments({ may, must }: Truth): Packets {
+  private withoutKnownFragments({ may, must }: MatchBounds): Packets {
     if (may === must) return may;
     const fresh = may.filter(
       (match) => !match.laterFragment || this.algebra.subtract([match], this.fragments).length > 0,
@@ -176,7 +180,7 @@ export class Walk {
   }
 
   private write(
-    step: Spot & Pick<Step, 'text' | 'comment' | 'log'>,
+    step: SourceLocation & Pick<Step, 'text' | 'comment' | 'log'>,
     verdict: Verdict,
     matches: Packets,
     caveat: Rule['caveat'],

@@ -15,11 +15,11 @@ import {
 import type { RuleSet } from '../rules/model.js';
 import { type Changed, type Reload, reloadChange } from './live/change.js';
 import { Channel } from './live/channel.js';
-import { Present } from './live/current-state.js';
+import { CurrentState } from './live/current-state.js';
 import { decideFirst, decideReload } from './live/decide-reload.js';
 import { describe, type Prepared, prepare } from './live/prepare.js';
 import { untilItWins } from './live/retry.js';
-import { Keeper, type Listeners, tell } from './live/supervisor.js';
+import { type Listeners, Supervisor, tell } from './live/supervisor.js';
 import { startWatchdog } from './monitor/watchdog.js';
 import { disableVlanOffload, fitToOffload } from './vlan-offload.js';
 
@@ -145,12 +145,12 @@ async function getReady(
 ): Promise<Candidate> {
   const previous = AttachedFilter.find(scope, target);
   if (previous) checkTakeOver(previous, options);
-  const present = previous && new Present(previous);
-  const decision = present ? decideReload(present, { ...change, automatic: 'start' }) : decideFirst(change);
+  const state = previous && new CurrentState(previous);
+  const decision = state ? decideReload(state, { ...change, automatic: 'start' }) : decideFirst(change);
   const held = new Scope();
   undo.defer(() => held.close());
   const channel = await Channel.open(held);
-  const prepared = await prepare(decision, present, { lease: channel.lease });
+  const prepared = await prepare(decision, state, { lease: channel.lease });
   undo.defer(() => prepared.filter.close());
   return { target, previous, held, channel, prepared, changed: describe(target.name, decision, prepared.deadline) };
 }
@@ -206,13 +206,13 @@ function control(
   modes: ReadonlyMap<Candidate, XdpMode>,
   listeners: Listeners,
 ): Attachment {
-  const keepers = candidates.map(
-    ({ target, prepared, channel, held }) => new Keeper(target, prepared, channel, held, listeners),
+  const supervisors = candidates.map(
+    ({ target, prepared, channel, held }) => new Supervisor(target, prepared, channel, held, listeners),
   );
   for (const [{ held, target }, mode] of modes) startWatchdog(held, target, mode, listeners.onNotice);
   for (const { changed } of candidates) tell(listeners, changed);
   const stop = async (detach: boolean): Promise<void> => {
-    await Promise.all(keepers.map((keeper) => keeper.stop(detach)));
+    await Promise.all(supervisors.map((supervisor) => supervisor.stop(detach)));
   };
   return {
     interfaces: candidates.map((each) => {
@@ -228,7 +228,7 @@ function control(
       };
     }),
     // If one fails, the controller as a whole ends, and the filters stay.
-    done: Promise.all(keepers.map(({ done }) => done)).then(
+    done: Promise.all(supervisors.map(({ done }) => done)).then(
       () => undefined,
       () => stop(false),
     ),
@@ -237,7 +237,9 @@ function control(
       const changes = candidates.map(({ target }) => reloadChange(rulesOf(rules, target), { confirmWithin }));
       const how = { unattended: true, automatic: automatic ? 'watch' : undefined } as const;
       const outcomes = await Promise.allSettled(
-        keepers.flatMap((keeper, index) => (keeper.running ? keeper.change({ ...changes[index], ...how }) : [])),
+        supervisors.flatMap((supervisor, index) =>
+          supervisor.running ? supervisor.change({ ...changes[index], ...how }) : [],
+        ),
       );
       const made = outcomes.flatMap((outcome) => (outcome.status === 'fulfilled' ? outcome.value : []));
       const failure = outcomes.find((outcome) => outcome.status === 'rejected');

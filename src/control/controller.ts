@@ -30,26 +30,26 @@ export class Controller {
   }
 
   private async loop(): Promise<void> {
-    const { banks, barrier } = this.filter;
+    const { buffers, barrier } = this.filter;
     const { signal } = this.stopping;
     let period = BUSY_PERIOD;
     while (!signal.aborted) {
-      banks.sampleInterval = Math.round(this.interval);
+      buffers.sampleInterval = Math.round(this.interval);
       await sleep(period, undefined, { signal }).catch(() => undefined);
       const hits = this.serveHits(period);
       period = hits > 0 ? BUSY_PERIOD : Math.min(IDLE_PERIOD, 2 * period);
-      if (!banks.hasChanges) continue;
-      banks.publish();
+      if (!buffers.hasChanges) continue;
+      buffers.publish();
       await barrier.pass();
     }
-    banks.sampleInterval = 0;
+    buffers.sampleInterval = 0;
   }
 
   /** Also steers the sampling, so that about as many hits arrive in a turn as it can afford. */
   private serveHits(period: number): number {
     const started = performance.now();
     const limit = Math.ceil(2 * this.allowance);
-    const hits = this.filter.ring.drain(limit, this.filter.banks.access);
+    const hits = this.filter.ring.drain(limit, this.filter.buffers.access);
     if (hits > 0) {
       const affordable = (CPU_BUDGET * BUSY_PERIOD * Math.min(hits, limit)) / (performance.now() - started);
       this.allowance = clamp((this.allowance + affordable) / 2, 0.1, Math.min(MOST_HITS, 2 * this.allowance));

@@ -66,7 +66,7 @@ function allFilters(scope: Scope): AttachedFilter[] {
 function describe(filter: AttachedFilter, bypassed: boolean): InterfaceStatus {
   const { manifest, target, mode, lease, secondsLeft } = filter;
   const state = new StoredState(filter);
-  const { classifier, file, dryRun, policy: verdict } = manifest.editions[state.inForce];
+  const { classifier, file, dryRun, policy: verdict } = manifest.generations[state.inForce];
   const counted = { policy: verdict, rules: state.descriptions(state.inForce) };
   const counters = new Counters(counterCount(counted));
   const { accepted, dropped, checks, reorders } = state.countInto(counters);

@@ -3,7 +3,7 @@ import { type Plan, planRules } from '../classify/plan.js';
 import type { Entries } from '../compile/entries.js';
 import { expandRules } from '../compile/expand.js';
 import { Controller } from '../control/controller.js';
-import { Driver, type Trace } from '../kernel/bench-harness.js';
+import { Harness, type Trace } from '../kernel/bench-harness.js';
 import { Filter } from '../kernel/filter.js';
 import { Scope } from '../kernel/scope.js';
 import type { RuleSet } from '../rules/model.js';
@@ -58,7 +58,7 @@ export async function bench(
     const draws = classifiers.map((): BenchRow[] => []);
     for (const trace of benchTraces(tables, traffic)) {
       const plans = classifiers.map((name) => planRules(ruleSet, name));
-      const measured = await withDriver(trace, (driver) => measure(plans.map((plan) => ({ plan, driver }))));
+      const measured = await withHarness(trace, (harness) => measure(plans.map((plan) => ({ plan, harness }))));
       for (const [index, { classifier }] of plans.entries())
         draws[index].push({ classifier, traffic, ...measured[index] });
     }
@@ -71,10 +71,10 @@ export async function bench(
   return rows;
 }
 
-export async function withDriver<Result>(trace: Trace, body: (driver: Driver) => Promise<Result>): Promise<Result> {
+export async function withHarness<Result>(trace: Trace, body: (harness: Harness) => Promise<Result>): Promise<Result> {
   const scope = new Scope();
   try {
-    return await body(await Driver.load(scope, trace));
+    return await body(await Harness.load(scope, trace));
   } finally {
     scope.close();
   }
@@ -83,34 +83,34 @@ export async function withDriver<Result>(trace: Trace, body: (driver: Driver) =>
 /** One side of a comparison. Its controller runs unless told not to. */
 export interface Subject {
   readonly plan: Plan;
-  readonly driver: Driver;
+  readonly harness: Harness;
   readonly controller?: boolean;
 }
 
 /** The subjects take turns in short runs, so that the machine's moods fall on all of them alike. */
 export async function measure(subjects: readonly Subject[]): Promise<Measurement[]> {
-  const running: { filter: Filter; driver: Driver; controller?: Controller; packets: number; times: number[] }[] = [];
+  const running: { filter: Filter; harness: Harness; controller?: Controller; packets: number; times: number[] }[] = [];
   try {
-    for (const { plan, driver, controller = true } of subjects) {
+    for (const { plan, harness, controller = true } of subjects) {
       const filter = await Filter.load([plan]);
       const run = {
         filter,
-        driver,
+        harness,
         controller: controller ? new Controller(filter) : undefined,
         packets: 0,
         times: [],
       };
       running.push(run);
-      driver.aimAt(filter.programFd);
-      run.packets = await warmUp(driver);
+      harness.aimAt(filter.programFd);
+      run.packets = await warmUp(harness);
     }
     const checksBefore = running.map(({ filter }) => filter.cpus.checks);
     for (let round = 0; round < ROUNDS; round++) {
-      for (const { filter, driver, packets, times } of running) {
-        driver.aimAt(filter.programFd);
-        const gross = await driver.run(packets);
-        driver.aimAt(driver.emptyFd);
-        times.push(gross - (await driver.run(EMPTY_RUN_PACKETS)));
+      for (const { filter, harness, packets, times } of running) {
+        harness.aimAt(filter.programFd);
+        const gross = await harness.run(packets);
+        harness.aimAt(harness.emptyFd);
+        times.push(gross - (await harness.run(EMPTY_RUN_PACKETS)));
       }
     }
     return running.map(({ filter, packets, times }, index) => ({
@@ -127,10 +127,10 @@ export async function measure(subjects: readonly Subject[]): Promise<Measurement
 }
 
 /** Returns how many packets make a timed run. */
-export async function warmUp(driver: Driver): Promise<number> {
+export async function warmUp(harness: Harness): Promise<number> {
   let packets = 16;
   for (const end = performance.now() + WARM_UP; performance.now() < end; ) {
-    packets = Math.ceil((RUN * 1e6) / (await driver.run(packets)));
+    packets = Math.ceil((RUN * 1e6) / (await harness.run(packets)));
   }
   return packets;
 }

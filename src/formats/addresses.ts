@@ -4,12 +4,13 @@ import { maskedRanges, prefixLength } from '../packet/masks.js';
 import type { Range } from '../packet/ranges.js';
 import { largestValue } from '../packet/ranges.js';
 import { all, type Condition, packet, unknown } from '../rules/chains.js';
-import { quote, type Spot } from '../text/source.js';
+import { quote, type SourceLocation } from '../text/source.js';
 
 /** They are never looked up, so that a file means the same on every machine. */
 export const HOST_NAME = /^(localhost|[\w-]+(\.[\w-]+)*\.[a-z][a-z\d-]*\.?)$/i;
 
-export const hostName = (name: string, spot: Spot): Condition => unknown(`the host name ${quote(name)}`, spot);
+export const hostName = (name: string, location: SourceLocation): Condition =>
+  unknown(`the host name ${quote(name)}`, location);
 
 /** The length of a dotted netmask, as in 10.0.0.0/255.0.0.0. */
 export function netmaskLength(mask: bigint, bits: number, fail: (reason: string) => never): number {
@@ -26,7 +27,7 @@ export function maskedAddress(
   family: IpFamily,
   value: bigint,
   mask: bigint,
-  spot: Spot,
+  location: SourceLocation,
 ): Condition {
   const bits = ADDRESS_BITS[family];
   const within = (ranges: readonly Range[]): Condition =>
@@ -34,5 +35,5 @@ export function maskedAddress(
   const ranges = maskedRanges(value, mask, bits);
   if (ranges) return within(ranges);
   const leading = bits - (mask ^ largestValue(bits)).toString(2).length;
-  return all(within([prefixRange(value, leading, bits)]), unknown('a mask with so many gaps', spot));
+  return all(within([prefixRange(value, leading, bits)]), unknown('a mask with so many gaps', location));
 }

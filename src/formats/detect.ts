@@ -7,7 +7,7 @@ import { RULE_FORMATS, type RuleFormat } from './format-names.js';
 import { checkComplete } from './incomplete.js';
 import { BLOCK_LIST_LINE, CISCO_LINE, IPTABLES_LINE, NFT_FILE, NFT_RULE } from './signatures.js';
 
-const SIGNS: readonly (readonly [RegExp, RuleFormat])[] = [
+const SIGNATURES: readonly (readonly [RegExp, RuleFormat])[] = [
   // In nftables `@` starts a raw payload match, such as `@th,16,16`. Some ClassBench writers leave it out.
   [/^(@(?![a-z]{2},)|[\da-f.:]+\/[\d.]+\s+[\da-f.:]+\/[\d.]+\s)/i, 'classbench'],
   [IPTABLES_LINE, 'iptables'],
@@ -76,7 +76,7 @@ export function detect(source: Source, given: RuleFormat | undefined): Detected 
 }
 
 function formatOf(text: string): RuleFormat | undefined {
-  return SIGNS.find(([pattern]) => pattern.test(text.slice(0, ENOUGH_TO_TELL)))?.[1];
+  return SIGNATURES.find(([pattern]) => pattern.test(text.slice(0, ENOUGH_TO_TELL)))?.[1];
 }
 
 /** Whether what follows a prompt is a rule, and not the command that listed the rules. */

@@ -1,6 +1,6 @@
 /** Files that get given as rules and are not read, for which "unknown word" would be a poor answer. */
 import type { SourceError } from '../errors.js';
-import { errorAt, type Line, type Source, type Spot } from '../text/source.js';
+import { errorAt, type Line, type Source, type SourceLocation } from '../text/source.js';
 
 type Signature = readonly [RegExp, string];
 
@@ -78,7 +78,8 @@ const HARMLESS_COMMAND = /^(sudo\s+)?(\S*\/)?(echo|printf|modprobe|sysctl|set\s+
 const LINES_TO_TELL = 1000;
 const ENOUGH_TO_TELL = 200;
 
-export const looksLike = (spot: Spot, what: string): SourceError => errorAt(spot, `this looks like ${what}`);
+export const looksLike = (location: SourceLocation, what: string): SourceError =>
+  errorAt(location, `this looks like ${what}`);
 
 export function isShell({ text }: Line): boolean {
   const head = text.slice(0, ENOUGH_TO_TELL);

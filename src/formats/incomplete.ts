@@ -1,5 +1,5 @@
 /** What iptables prints when it cannot show all of the kernel's rules. Most of it looks like a comment. */
-import { errorAt, noticeAt, type Source, type Spot } from '../text/source.js';
+import { errorAt, noticeAt, type Source, type SourceLocation } from '../text/source.js';
 
 const USE_NFT = "give the output of 'nft list ruleset' instead";
 const SAVE_AGAIN = 'save it again with the version of iptables that loaded the rules';
@@ -49,9 +49,9 @@ export function checkComplete(source: Source): string[] {
   return [...notices.values()];
 }
 
-function refuseIncomplete(spot: Spot, line: string): void {
+function refuseIncomplete(location: SourceLocation, line: string): void {
   // A rule's own comment may quote one of the messages.
   const bare = line.replace(/"[^"]*"/g, '');
   const found = INCOMPLETE.find(([pattern]) => pattern.test(bare));
-  if (found) throw errorAt(spot, `this dump is incomplete: ${found[1]}`);
+  if (found) throw errorAt(location, `this dump is incomplete: ${found[1]}`);
 }

@@ -19,16 +19,16 @@ export interface Trace {
 }
 
 /** Feeds a trace, round and round, to an XDP program. Nothing is transmitted. */
-export class Driver {
-  /** A program that does nothing, to time the driver alone. */
+export class Harness {
+  /** A program that does nothing, to time the harness alone. */
   readonly emptyFd: number;
-  /** The driver itself. Its place in the trace is per CPU, and it writes nothing else but the packet. */
+  /** The harness itself. Its place in the trace is per CPU, and it writes nothing else but the packet. */
   readonly programFd: number;
 
-  static async load(scope: Scope, { keys, repeats }: Trace): Promise<Driver> {
+  static async load(scope: Scope, { keys, repeats }: Trace): Promise<Harness> {
     const object = new BpfObject(scope, 'bench');
     object.resize('frames', { entries: repeats.length });
-    await object.load('bench_driver');
+    await object.load('bench_harness');
     const frames = Buffer.from(mapMemory(scope, object.mapFd('frames'), repeats.length * FRAME_SIZE, 'write'));
     const frame = new Uint8Array(IPV6_FRAME_LENGTH);
     repeats.forEach((times, index) => {
@@ -39,29 +39,29 @@ export class Driver {
       frames.writeUInt32LE(times, index * FRAME_SIZE + 4);
       frames.set(frame.subarray(start, start + FRAME_SIZE - HEADER_AT), index * FRAME_SIZE + HEADER_AT);
     });
-    return new Driver(object);
+    return new Harness(object);
   }
 
   private constructor(private readonly object: BpfObject) {
-    this.programFd = object.programFd('bench_driver');
+    this.programFd = object.programFd('bench_harness');
     this.emptyFd = object.programFd('bench_empty');
   }
 
   aimAt(programFd: number): void {
-    must('aim the driver', native().mapUpdate(this.object.mapFd('subject'), FIRST_KEY, Int32Array.of(programFd), 0));
+    must('aim the harness', native().mapUpdate(this.object.mapFd('subject'), FIRST_KEY, Int32Array.of(programFd), 0));
   }
 
-  /** Nanoseconds a packet, the driver's own included. It runs on a worker thread, so a controller can go on. */
+  /** Nanoseconds a packet, the harness's own included. It runs on a worker thread, so a controller can go on. */
   run(packets: number): Promise<number> {
-    return runDriver(this.programFd, packets);
+    return runHarness(this.programFd, packets);
   }
 }
 
-/** `Driver.run`, for a process that has only the driver's program. */
-export async function runDriver(programFd: number, packets: number): Promise<number> {
+/** `Harness.run`, for a process that has only the harness's program. */
+export async function runHarness(programFd: number, packets: number): Promise<number> {
   const run = new TestRun(programFd, IPV6_FRAME_LENGTH);
   const started = performance.now();
   const action = await run.repeat(IPV6_FRAME_LENGTH, packets);
-  if (action === XDP_ABORTED) throw new Error('the driver did not reach the program under test');
+  if (action === XDP_ABORTED) throw new Error('the harness did not reach the program under test');
   return ((performance.now() - started) * 1e6) / packets;
 }

@@ -1,7 +1,7 @@
 import type { Plan } from '../classify/plan.js';
 import { PROGRAM_NAME, STRUCTS } from '../table/abi.js';
 import { type Config, configFor } from '../table/config.js';
-import { Banks } from '../table/double-buffer.js';
+import { DoubleBuffer } from '../table/double-buffer.js';
 import { Image } from '../table/image.js';
 import { Barrier } from './barrier.js';
 import { CpuStates } from './cpus.js';
@@ -20,7 +20,7 @@ export class Filter {
   readonly scope: Scope;
   readonly config: Config;
   readonly programFd: number;
-  readonly banks: Banks;
+  readonly buffers: DoubleBuffer;
   readonly barrier: Barrier;
   readonly ring: Ring;
   readonly log: Ring | undefined;
@@ -47,7 +47,10 @@ export class Filter {
     this.scope = scope;
     this.config = config;
     this.programFd = object.programFd(PROGRAM_NAME);
-    this.banks = new Banks(image, new Int32Array(mapMemory(scope, object.mapFd('mrf_table'), image.size, 'write')));
+    this.buffers = new DoubleBuffer(
+      image,
+      new Int32Array(mapMemory(scope, object.mapFd('mrf_table'), image.size, 'write')),
+    );
     this.ring = new Ring(scope, object.mapFd('mrf_hits'), HIT_SIZE);
     this.log = config.kind.logging ? new Ring(scope, object.mapFd('mrf_log'), STRUCTS.logged.size) : undefined;
     this.cpus = new CpuStates(scope, describeMap(object.mapFd('mrf_cpus')));

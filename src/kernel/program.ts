@@ -16,7 +16,7 @@ export interface Program {
 }
 
 function cpuMapsFor({ counters, kind }: Config): CpuMaps {
-  return layOutCpus(counters, kind.front, must('count the CPUs', native().possibleCpus()));
+  return layOutCpus(counters, kind.flowCache, must('count the CPUs', native().possibleCpus()));
 }
 
 export async function loadProgram(config: Config, cpuMaps = cpuMapsFor(config)): Promise<Program> {

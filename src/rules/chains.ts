@@ -1,7 +1,7 @@
 /** A firewall as it was written, with its chains and its state. `flatten` makes a `RuleSet` of it. */
 
 import type { Family, Verdict } from '../packet/packet.js';
-import type { Spot } from '../text/source.js';
+import type { SourceLocation } from '../text/source.js';
 import type { Logging, Match } from './model.js';
 
 export const STATES = ['invalid', 'established', 'related', 'new', 'untracked'] as const;
@@ -10,11 +10,11 @@ export type State = (typeof STATES)[number];
 export type Condition =
   /** Holds when any of the matches does. */
   | { readonly kind: 'packet'; readonly matches: readonly Match[] }
-  | { readonly kind: 'state'; readonly states: readonly State[]; readonly spot: Spot }
+  | { readonly kind: 'state'; readonly states: readonly State[]; readonly location: SourceLocation }
   /** A name that ends in `*` is a prefix. */
-  | { readonly kind: 'in' | 'out'; readonly names: readonly string[]; readonly spot: Spot }
+  | { readonly kind: 'in' | 'out'; readonly names: readonly string[]; readonly location: SourceLocation }
   /** `what` completes "cannot judge …". */
-  | { readonly kind: 'unknown'; readonly what: string; readonly spot: Spot }
+  | { readonly kind: 'unknown'; readonly what: string; readonly location: SourceLocation }
   | { readonly kind: 'all' | 'any'; readonly parts: readonly Condition[] }
   | { readonly kind: 'not'; readonly part: Condition };
 
@@ -25,7 +25,7 @@ export type Action =
   | { readonly kind: 'escape'; readonly what: string };
 
 /** One rule as written, or one branch of a verdict map. */
-export interface Step extends Spot {
+export interface Step extends SourceLocation {
   readonly text: string;
   readonly comment?: string;
   readonly log?: Logging;
@@ -57,9 +57,9 @@ export interface Chain {
   readonly families: readonly Family[];
   readonly steps: Step[];
   /** Where it is declared. */
-  spot: Spot;
+  location: SourceLocation;
   hook?: Hook;
-  policy?: { readonly verdict: Verdict; readonly spot: Spot };
+  policy?: { readonly verdict: Verdict; readonly location: SourceLocation };
 }
 
 /** What the user chose with `--chain` and `-i`. */
@@ -78,7 +78,7 @@ export interface Firewall {
 }
 
 export const packet = (...matches: Match[]): Condition => ({ kind: 'packet', matches });
-export const unknown = (what: string, spot: Spot): Condition => ({ kind: 'unknown', what, spot });
+export const unknown = (what: string, location: SourceLocation): Condition => ({ kind: 'unknown', what, location });
 export const all = (...parts: Condition[]): Condition => (parts.length === 1 ? parts[0] : { kind: 'all', parts });
 export const any = (parts: readonly Condition[]): Condition => (parts.length === 1 ? parts[0] : { kind: 'any', parts });
 export const not = (part: Condition, negated = true): Condition => (negated ? { kind: 'not', part } : part);

@@ -25,7 +25,7 @@ const DRAIN_EVERY = 4096;
 const LONGEST_RUN = 65_536 + 128;
 
 /**
- * Runs traffic through the real XDP program, its ring and its banks. Nothing is transmitted. The controller takes its
+ * Runs traffic through the real XDP program, its ring and its buffers. Nothing is transmitted. The controller takes its
  * turn after every `lag` packets instead of by the clock, so the figures do not depend on the machine's speed.
  */
 export async function replay(ruleSet: RuleSet, traffic: TrafficSource, options: ReplayOptions = {}): Promise<Report> {
@@ -59,7 +59,7 @@ function kernelEngine(filter: Filter, model: ControllerModel): Engine {
   /** What the program cannot count: frames too short to run, and the tails of those too long. */
   const counters = new Counters(counterCount(plan.ruleSet));
   let sincePublishing = 0;
-  filter.banks.sampleInterval = model.sample;
+  filter.buffers.sampleInterval = model.sample;
   return {
     name: 'kernel',
     classifier: plan.classifier,
@@ -80,16 +80,17 @@ function kernelEngine(filter: Filter, model: ControllerModel): Engine {
       counters.add(counter, 0, length - size);
 
       const due = ++sincePublishing >= model.lag;
-      if (due || sincePublishing % DRAIN_EVERY === 0) filter.ring.drain(Number.POSITIVE_INFINITY, filter.banks.access);
+      if (due || sincePublishing % DRAIN_EVERY === 0)
+        filter.ring.drain(Number.POSITIVE_INFINITY, filter.buffers.access);
       if (due) {
         sincePublishing = 0;
         // No packet is in flight between two runs, so there is no grace period to wait for.
-        if (filter.banks.hasChanges) filter.banks.publish();
+        if (filter.buffers.hasChanges) filter.buffers.publish();
       }
       return counter;
     },
     finish() {
-      filter.ring.drain(Number.POSITIVE_INFINITY, filter.banks.access);
+      filter.ring.drain(Number.POSITIVE_INFINITY, filter.buffers.access);
       filter.cpus.addTo(counters);
       return { counters, checks: filter.cpus.checks, swaps: countSwaps(plan), memoryBytes: filter.image.size };
     },

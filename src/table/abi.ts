@@ -3,7 +3,7 @@
 /** For each struct, its size without any flexible array, and the offset of each field. */
 export const STRUCTS = {
   record: { size: 16, fields: { l4_low: 0, l4_high: 8, address: 16 } },
-  residual: { size: 16, fields: { tag: 0, vlan_low: 4, vlan_high: 6, flags_value: 8, flags_mask: 12, address: 16 } },
+  residual: { size: 16, fields: { result: 0, vlan_low: 4, vlan_high: 6, flags_value: 8, flags_mask: 12, address: 16 } },
   node: { size: 24, fields: { slots: 0, size: 4, rest: 8, best: 12, l4_mask: 16, address_mask: 24 } },
   slot: { size: 8, fields: { bloom: 0, target: 4 } },
   long_list: { size: 8, fields: { records: 0, length: 4 } },
@@ -12,10 +12,10 @@ export const STRUCTS = {
     fields: { target: 0, destination: 4, pilots: 8, buckets: 12, members: 16, size: 20, mask: 24 },
   },
   start: { size: 12, fields: { root: 0, fallback: 4, malformed: 8 } },
-  control: { size: 120, fields: { bank: 0, sample_interval: 4, reorders: 8, deadline: 16, starts: 24 } },
+  control: { size: 120, fields: { buffer: 0, sample_interval: 4, reorders: 8, deadline: 16, starts: 24 } },
   counter: { size: 16, fields: { packets: 0, bytes: 8 } },
   cpu_state: { size: 32, fields: { checks: 0, countdown: 8, credit: 16, aside: 24, counters: 32 } },
-  flow: { size: 16, fields: { l4: 0, flags: 8, checks: 10, tag: 12, address: 16 } },
+  flow: { size: 16, fields: { l4: 0, flags: 8, checks: 10, result: 12, address: 16 } },
   key: { size: 48, fields: { l4: 0, tcp_flags: 8, address: 16 } },
   logged: { size: 72, fields: { time: 0, counter: 8, length: 12, family: 16, key: 24 } },
   config: {
@@ -28,8 +28,8 @@ export const STRUCTS = {
       indexed: 16,
       replay: 20,
       tcp_flags_mask: 24,
-      front: 28,
-      front_size: 40,
+      flow_cache: 28,
+      flow_cache_size: 40,
       sets: 52,
       shared_counters: 56,
       shared_rows: 60,
@@ -39,11 +39,11 @@ export const STRUCTS = {
 
 export const PROGRAM_NAME = 'mrf_filter';
 
-export const TAG_ACCEPT = 1;
-export const TAG_QUIET = 4;
-export const TAG_RESIDUAL = 8;
-export const TAG_LOG = 16;
-export const TAG_BITS = 5;
+export const RESULT_ACCEPT = 1;
+export const RESULT_QUIET = 4;
+export const RESULT_RESIDUAL = 8;
+export const RESULT_LOG = 16;
+export const RESULT_BITS = 5;
 
 /** For each set of rules: one for each family, and one for frames too broken to have a family. */
 export const STARTS = 4;

@@ -18,7 +18,7 @@ export interface Config {
     readonly replay: boolean;
     readonly tcpFlagsMask: number;
     /** For each family. */
-    readonly front: readonly boolean[];
+    readonly flowCache: readonly boolean[];
   };
 }
 
@@ -26,7 +26,7 @@ export interface Config {
 const ROOM = { bytes: 32_768, counters: 16 };
 
 export function configFor({ plans, regions, lists, end, counters }: Image, replay: boolean): Config {
-  const [{ families, front, classifier }] = plans;
+  const [{ families, flowCache, classifier }] = plans;
   const trial = plans.length > 1;
   const kind = {
     trial,
@@ -35,8 +35,8 @@ export function configFor({ plans, regions, lists, end, counters }: Image, repla
     indexed: classifier === 'mrf-indexed',
     replay,
     tcpFlagsMask: lists.reduce((mask, { layout }) => mask | flagsAskedAbout(layout.entries), 0),
-    // The rules of a trial change at its deadline, and the front would outlive them.
-    front: families.map(({ order }, family) => front && !trial && family !== OTHER && order.length > 0),
+    // The rules of a trial change at its deadline, and the flow cache would outlive them.
+    flowCache: families.map(({ order }, family) => flowCache && !trial && family !== OTHER && order.length > 0),
   };
   return { tableLimit: end, counters, kind };
 }
@@ -62,9 +62,9 @@ export function encodeConfig({ tableLimit, counters, kind }: Config, { own, shar
   for (const flag of ['trial', 'logging', 'sets', 'indexed', 'replay'] as const)
     words[fields[flag] / 4] = Number(kind[flag]);
   words[fields.tcp_flags_mask / 4] = kind.tcpFlagsMask;
-  own.fronts.forEach(({ offset, flows }, family) => {
-    words[fields.front / 4 + family] = offset;
-    words[fields.front_size / 4 + family] = flows;
+  own.flowCaches.forEach(({ offset, flows }, family) => {
+    words[fields.flow_cache / 4 + family] = offset;
+    words[fields.flow_cache_size / 4 + family] = flows;
   });
   return words;
 }

@@ -1,5 +1,5 @@
 /**
- * Plans as the bytes of the program's table: the control block, each family's index and residuals, and two banks of
+ * Plans as the bytes of the program's table: the control block, each family's index and residuals, and two buffers of
  * records. This is plain data. It touches no kernel object.
  */
 
@@ -11,32 +11,32 @@ import type { Plan } from '../classify/plan.js';
 import { DPORT, PROTOCOL, SPORT, VLAN } from '../packet/key.js';
 import * as abi from './abi.js';
 import { needsResidual, residualSize, writeRecord, writeResidual } from './records.js';
-import { Tagging } from './results.js';
+import { MatchResults } from './results.js';
 import { setSize, writeSet } from './sets.js';
 
 const { STRUCTS, UNIT, alignUp } = abi;
 
 /** One family of one plan, and where its parts lie, in bytes. */
 interface Region extends Part {
-  /** From the start of a bank. */
+  /** From the start of a buffer. */
   readonly records: number;
   readonly nodes: readonly number[];
   readonly longLists: ReadonlyMap<number, number>;
   /** By the node that has the set. */
   readonly sets: ReadonlyMap<number, number>;
-  /** Each member's tag, which for some locates a residual. */
-  readonly tags: Int32Array;
+  /** Each member's result, which for some locates a residual. */
+  readonly results: Int32Array;
 }
 
 interface Part {
   readonly lists: Lists;
   readonly family: number;
-  readonly tagging: Tagging;
+  readonly encoder: MatchResults;
 }
 
 export class Image {
   readonly size: number;
-  readonly banks: readonly [number, number];
+  readonly buffers: readonly [number, number];
   readonly regions: readonly Region[];
   /** Those of each region. */
   readonly lists: readonly Lists[];
@@ -44,19 +44,19 @@ export class Image {
   readonly counters: number = 0;
   /** Past the last byte in use. */
   end: number = alignUp(STRUCTS.control.size, abi.CACHE_LINE);
-  private bankSize = 0;
+  private bufferSize = 0;
 
   /** A second plan makes it a trial: that one takes over at the deadline. */
   constructor(readonly plans: readonly Plan[]) {
     const regions: Region[] = [];
     for (const plan of plans) {
-      const tagging = new Tagging(plan, this.counters);
+      const encoder = new MatchResults(plan, this.counters);
       this.counters += counterCount(plan.ruleSet);
-      regions.push(...plan.families.map((lists, family) => this.place({ lists, family, tagging })));
+      regions.push(...plan.families.map((lists, family) => this.place({ lists, family, encoder })));
     }
     this.regions = regions;
     this.lists = regions.map(({ lists }) => lists);
-    this.banks = [this.reserve(this.bankSize, abi.CACHE_LINE), this.reserve(this.bankSize, abi.CACHE_LINE)];
+    this.buffers = [this.reserve(this.bufferSize, abi.CACHE_LINE), this.reserve(this.bufferSize, abi.CACHE_LINE)];
     this.size = this.end + abi.TABLE_PADDING;
   }
 
@@ -69,29 +69,29 @@ export class Image {
   private place(part: Part): Region {
     const { family } = part;
     const { entries, nodes, listStart, entryOf } = part.lists.layout;
-    const records = this.bankSize;
-    this.bankSize = alignUp(records + entryOf.length * abi.recordSize(family), abi.CACHE_LINE);
+    const records = this.bufferSize;
+    this.bufferSize = alignUp(records + entryOf.length * abi.recordSize(family), abi.CACHE_LINE);
     const longLists = new Map<number, number>();
     for (let list = 0; list + 1 < listStart.length; list++) {
       if (listStart[list + 1] - listStart[list] > abi.BLOCK) longLists.set(list, this.reserve(UNIT, UNIT));
     }
-    const tags = entryOf.map((entry, member) => {
-      if (!needsResidual(entries, entry)) return part.tagging.ofMember(part.lists, member);
-      return ((this.reserve(residualSize(family), UNIT) / UNIT) << abi.TAG_BITS) | abi.TAG_RESIDUAL;
+    const results = entryOf.map((entry, member) => {
+      if (!needsResidual(entries, entry)) return part.encoder.ofMember(part.lists, member);
+      return ((this.reserve(residualSize(family), UNIT) / UNIT) << abi.RESULT_BITS) | abi.RESULT_RESIDUAL;
     });
     const place = (node: IndexNode): number =>
       this.reserve(nodeSize(family) + node.targets.length * STRUCTS.slot.size, UNIT);
     const sets = new Map(nodes.flatMap(({ set }, node) => (set ? [[node, this.reserve(setSize(set), UNIT)]] : [])));
-    return { ...part, records, nodes: nodes.map(place), longLists, sets, tags };
+    return { ...part, records, nodes: nodes.map(place), longLists, sets, results };
   }
 
-  /** Fills a zeroed table, with the plans' present order in both banks. */
+  /** Fills a zeroed table, with the plans' present order in both buffers. */
   write(words: Int32Array): void {
-    words[STRUCTS.control.fields.bank / 4] = this.banks[0];
+    words[STRUCTS.control.fields.buffer / 4] = this.buffers[0];
     this.regions.forEach((region, index) => {
-      const { lists, family, tagging, records, longLists, tags } = region;
+      const { lists, family, encoder, records, longLists, results } = region;
       const { layout, order } = lists;
-      writeStart(words, region, this.plans.indexOf(tagging.plan));
+      writeStart(words, region, this.plans.indexOf(encoder.plan));
       for (let node = 0; node < layout.nodes.length; node++) writeNode(words, region, node);
       for (const [list, offset] of longLists) {
         const head = layout.listStart[list];
@@ -100,29 +100,29 @@ export class Image {
       for (let position = 0; position < order.length; position++) {
         const member = order[position];
         this.writeMember(words, 0, index, position, member);
-        if (!(tags[member] & abi.TAG_RESIDUAL)) continue;
-        const at = ((tags[member] >>> abi.TAG_BITS) * UNIT) / 4;
-        writeResidual(words, at, layout.entries, layout.entryOf[member], tagging.ofMember(lists, member));
+        if (!(results[member] & abi.RESULT_RESIDUAL)) continue;
+        const at = ((results[member] >>> abi.RESULT_BITS) * UNIT) / 4;
+        writeResidual(words, at, layout.entries, layout.entryOf[member], encoder.ofMember(lists, member));
       }
     });
-    words.copyWithin(this.banks[1] / 4, this.banks[0] / 4, (this.banks[0] + this.bankSize) / 4);
+    words.copyWithin(this.buffers[1] / 4, this.buffers[0] / 4, (this.buffers[0] + this.bufferSize) / 4);
   }
 
-  writeMember(words: Int32Array, bank: number, region: number, position: number, member: number): void {
-    const { lists, family, records, tags } = this.regions[region];
-    const offset = this.banks[bank] + records + position * abi.recordSize(family);
-    writeRecord(words, offset / 4, lists.layout.entries, lists.layout.entryOf[member], tags[member]);
+  writeMember(words: Int32Array, buffer: number, region: number, position: number, member: number): void {
+    const { lists, family, records, results } = this.regions[region];
+    const offset = this.buffers[buffer] + records + position * abi.recordSize(family);
+    writeRecord(words, offset / 4, lists.layout.entries, lists.layout.entryOf[member], results[member]);
   }
 }
 
 function writeStart(words: Int32Array, region: Region, plan: number): void {
-  const { lists, family, tagging } = region;
+  const { lists, family, encoder } = region;
   const { size, fields } = STRUCTS.start;
   const start = (index: number): number => (STRUCTS.control.fields.starts + (plan * abi.STARTS + index) * size) / 4;
   words[start(family) + fields.root / 4] = nodeOffset(region, lists.layout.root);
-  words[start(family) + fields.fallback / 4] = tagging.ofFallback(family);
-  words[start(family) + fields.malformed / 4] = tagging.ofMalformed(family);
-  words[start(abi.STARTS - 1) + fields.malformed / 4] = tagging.ofMalformed(undefined);
+  words[start(family) + fields.fallback / 4] = encoder.ofFallback(family);
+  words[start(family) + fields.malformed / 4] = encoder.ofMalformed(family);
+  words[start(abi.STARTS - 1) + fields.malformed / 4] = encoder.ofMalformed(undefined);
 }
 
 function nodeOffset({ nodes }: Region, node: number): number {
@@ -130,7 +130,7 @@ function nodeOffset({ nodes }: Region, node: number): number {
 }
 
 function writeNode(words: Int32Array, region: Region, node: number): void {
-  const { lists, family, tagging } = region;
+  const { lists, family, encoder } = region;
   const { masks, blooms, targets, rest, best, set } = lists.layout.nodes[node];
   const { fields } = STRUCTS.node;
   const at = nodeOffset(region, node) / 4;
@@ -138,7 +138,7 @@ function writeNode(words: Int32Array, region: Region, node: number): void {
   words[at + fields.slots / 4] = slots * 4;
   words[at + fields.size / 4] = targets.length;
   words[at + fields.rest / 4] = nodeOffset(region, rest);
-  words[at + fields.best / 4] = tagging.above(best);
+  words[at + fields.best / 4] = encoder.above(best);
   words[at + fields.l4_mask / 4] = l4Low(masks[DPORT], masks[SPORT]);
   words[at + fields.l4_mask / 4 + 1] = l4High(masks[SPORT], masks[PROTOCOL], 0) | (masks[VLAN] << 16);
   WIRE_ORDER[family].forEach((field, i) => {

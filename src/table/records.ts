@@ -24,13 +24,13 @@ export function needsResidual(entries: Entries, entry: number): boolean {
 }
 
 /** `at` counts 32-bit words, here and below. */
-export function writeRecord(words: Int32Array, at: number, entries: Entries, entry: number, tag: number): void {
+export function writeRecord(words: Int32Array, at: number, entries: Entries, entry: number, result: number): void {
   const lowSport = entries.low(entry, SPORT);
   const highSport = entries.high(entry, SPORT);
   words[at] = l4Low(entries.low(entry, DPORT), lowSport);
-  words[at + 1] = l4High(lowSport, entries.low(entry, PROTOCOL), entries.low(entry, TRANSPORT)) | (tag << 16);
+  words[at + 1] = l4High(lowSport, entries.low(entry, PROTOCOL), entries.low(entry, TRANSPORT)) | (result << 16);
   words[at + 2] = l4Low(entries.high(entry, DPORT), highSport);
-  words[at + 3] = l4High(highSport, entries.high(entry, PROTOCOL), entries.high(entry, TRANSPORT)) | (tag & ~0xffff);
+  words[at + 3] = l4High(highSport, entries.high(entry, PROTOCOL), entries.high(entry, TRANSPORT)) | (result & ~0xffff);
   const fields = WIRE_ORDER[entries.family];
   for (let i = 0; i < fields.length; i++) {
     const low = entries.low(entry, fields[i]);
@@ -45,9 +45,9 @@ export function residualSize(family: number): number {
   return STRUCTS.residual.size + 8 * WIRE_ORDER[family].length;
 }
 
-export function writeResidual(words: Int32Array, at: number, entries: Entries, entry: number, tag: number): void {
+export function writeResidual(words: Int32Array, at: number, entries: Entries, entry: number, result: number): void {
   const { fields } = STRUCTS.residual;
-  words[at + fields.tag / 4] = tag;
+  words[at + fields.result / 4] = result;
   words[at + fields.vlan_low / 4] = entries.low(entry, VLAN) | (entries.high(entry, VLAN) << 16);
   words[at + fields.flags_value / 4] = entries.flags(entry) & 0xff;
   words[at + fields.flags_mask / 4] = entries.flags(entry) >> 8;

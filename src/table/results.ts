@@ -1,10 +1,10 @@
 import { fallbackCounters, MALFORMED_COUNTER, unjudgedCounter, verdictOf } from '../classify/counters.js';
 import type { Lists } from '../classify/lists.js';
 import type { Plan } from '../classify/plan.js';
-import { TAG_ACCEPT, TAG_BITS, TAG_LOG, TAG_QUIET } from './abi.js';
+import { RESULT_ACCEPT, RESULT_BITS, RESULT_LOG, RESULT_QUIET } from './abi.js';
 
-/** The tags of one plan, whose counters start at `firstCounter` among the program's. */
-export class Tagging {
+/** The results of one plan, whose counters start at `firstCounter` among the program's. */
+export class MatchResults {
   constructor(
     readonly plan: Plan,
     private readonly firstCounter: number,
@@ -12,8 +12,8 @@ export class Tagging {
 
   ofMember({ layout, dependencies }: Lists, member: number): number {
     const rule = layout.entries.rule(layout.entryOf[member]);
-    const log = this.plan.ruleSet.rules[rule - 1].log ? TAG_LOG : 0;
-    return this.ofCounter(rule) | layout.marks[member] | log | (dependencies ? 0 : TAG_QUIET);
+    const log = this.plan.ruleSet.rules[rule - 1].log ? RESULT_LOG : 0;
+    return this.ofCounter(rule) | layout.marks[member] | log | (dependencies ? 0 : RESULT_QUIET);
   }
 
   ofFallback(family: number): number {
@@ -29,13 +29,13 @@ export class Tagging {
     return this.ofCounter(spared ? unjudged : MALFORMED_COUNTER);
   }
 
-  /** The lowest tag of any rule after this one. */
+  /** The lowest result of any rule after this one. */
   above(rule: number): number {
-    return (this.firstCounter + Math.min(rule, unjudgedCounter(this.plan.ruleSet)) + 1) << TAG_BITS;
+    return (this.firstCounter + Math.min(rule, unjudgedCounter(this.plan.ruleSet)) + 1) << RESULT_BITS;
   }
 
   private ofCounter(counter: number): number {
     const passes = this.plan.dryRun || verdictOf(this.plan.ruleSet, counter) === 'accept';
-    return ((this.firstCounter + counter) << TAG_BITS) | (passes ? TAG_ACCEPT : 0);
+    return ((this.firstCounter + counter) << RESULT_BITS) | (passes ? RESULT_ACCEPT : 0);
   }
 }

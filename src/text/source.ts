@@ -5,21 +5,21 @@ const LONGEST_QUOTE = 60;
 const LONGEST_RULE_TEXT = 200;
 
 /** A place in a rule file. */
-export interface Spot {
+export interface SourceLocation {
   readonly source: Source;
   readonly start: number;
   readonly line: number;
 }
 
-export interface Line extends Spot {
+export interface Line extends SourceLocation {
   readonly text: string;
 }
 
-export function errorAt({ source, start }: Spot, reason: string): SourceError {
+export function errorAt({ source, start }: SourceLocation, reason: string): SourceError {
   return source.error(start, reason);
 }
 
-export function noticeAt({ source, line }: Spot, text: string): string {
+export function noticeAt({ source, line }: SourceLocation, text: string): string {
   return `${source.file}:${line}: ${text}`;
 }
 

@@ -1,8 +1,8 @@
 /** A line as words, for the formats that are read a line at a time. */
 import { printable, type SourceError } from '../errors.js';
-import { errorAt, type Line, quote, ruleText, type Spot } from './source.js';
+import { errorAt, type Line, quote, ruleText, type SourceLocation } from './source.js';
 
-export interface Word extends Spot {
+export interface Word extends SourceLocation {
   readonly text: string;
   readonly lower: string;
   readonly quoted: boolean;
@@ -91,13 +91,13 @@ function unquote(raw: string): string {
   );
 }
 
-export function fail(spot: Spot, reason: string): never {
-  throw errorAt(spot, reason);
+export function fail(location: SourceLocation, reason: string): never {
+  throw errorAt(location, reason);
 }
 
 /** A decimal number or a name, of which `text` is the lower case. */
 export function numberIn(
-  spot: Spot,
+  location: SourceLocation,
   text: string,
   noun: string,
   largest: number,
@@ -106,11 +106,11 @@ export function numberIn(
   const value = /^(\d+|0x[\da-f]+)$/.test(text) ? Number(text) : names?.get(text);
   if (value === undefined)
     fail(
-      spot,
+      location,
       `${quote(text)} is no ${noun}${names && /^[a-z]/.test(text) ? ' that is known by name; write its number' : ''}`,
     );
-  if (value > largest) fail(spot, `${noun} ${quote(text)} is above ${largest}`);
+  if (value > largest) fail(location, `${noun} ${quote(text)} is above ${largest}`);
   if (value > 9 && /^0\d/.test(text))
-    fail(spot, `${noun} ${quote(text)} has a leading zero, which can mean octal; leave it out`);
+    fail(location, `${noun} ${quote(text)} has a leading zero, which can mean octal; leave it out`);
   return value;
 }

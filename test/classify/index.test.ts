@@ -1,6 +1,6 @@
 import test from 'ava';
 import { buildIndex, MAX_STEPS } from '../../src/classify/index/build.js';
-import { OUTLOOKS } from '../../src/classify/index/choose.js';
+import { COST_MODELS } from '../../src/classify/index/choose.js';
 import { NO_NODE } from '../../src/classify/layout.js';
 import { Lookup } from '../../src/classify/lookup.js';
 import { planRules } from '../../src/classify/plan.js';
@@ -50,7 +50,7 @@ for (const shape of Object.keys(HARD_SHAPES)) {
     });
   }
 
-  test(`${shape}: under every outlook the index is right, shallow and within its budget`, (t) => {
+  test(`${shape}: under every model the index is right, shallow and within its budget`, (t) => {
     const tables = expandRules(hardRules(shape, 'ipv4', 2000, 7));
     const [entries] = tables;
     const keys = generateKeys(tables, 'unique', 300, 7);
@@ -60,8 +60,8 @@ for (const shape of Object.keys(HARD_SHAPES)) {
     const scan = (key) => all.find((entry) => entries.matches(entry, key));
     const expected = probes.map(scan).map((entry) => (entry === undefined ? 0 : entries.rule(entry)));
     t.true(expected.filter(Boolean).length > 30);
-    for (const outlook of OUTLOOKS) {
-      const layout = buildIndex(entries, outlook);
+    for (const model of COST_MODELS) {
+      const layout = buildIndex(entries, model);
       const lookup = new Lookup(
         layout,
         layout.entryOf.map((_, member) => member),

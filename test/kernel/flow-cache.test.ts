@@ -41,7 +41,7 @@ for (const [family, keyword, bits] of [
       { vlans: [0] },
       { laterFragment: true },
     ];
-    // Far more flows than slots, between repeats of the base packet that keep the front in credit.
+    // Far more flows than slots, between repeats of the base packet that keep the flow cache in credit.
     const crowd = Array.from({ length: 30_000 }, (_, i) => ({ sport: i + 1, daddr: BigInt(i % 3) }));
     const packets = [...changes, ...crowd].flatMap((change) => [base, base, { ...base, ...change }]);
     const { verdicts } = await run(ruleSet, packets);
@@ -52,8 +52,8 @@ for (const [family, keyword, bits] of [
   });
 }
 
-test("both families' fronts together stay within 256 KB", (t) => {
-  const { fronts } = layOutCpu(4, [true, true, false]);
-  t.true(fronts[0].flows > 0 && fronts[1].flows > 0);
-  t.true(fronts[2].offset - fronts[0].offset <= 256_000);
+test("both families' flowCaches together stay within 256 KB", (t) => {
+  const { flowCaches } = layOutCpu(4, [true, true, false]);
+  t.true(flowCaches[0].flows > 0 && flowCaches[1].flows > 0);
+  t.true(flowCaches[2].offset - flowCaches[0].offset <= 256_000);
 });

@@ -74,7 +74,7 @@ kernelTest('8,192 CPUs, the most that Linux takes, give exact counts', async (t)
 kernelTest('CPUs that share one row of counters lose no packet', async (t) => {
   const ruleSet = parseRules('udp dport 53 drop');
   const take = (config) => {
-    const { own } = layOutCpus(config.counters, config.kind.front, 1);
+    const { own } = layOutCpus(config.counters, config.kind.flowCache, 1);
     return loadProgram(config, { cpus: native().possibleCpus(), own, shared: { rows: 1, size: own.size } });
   };
   const filter = await Filter.load([planRules(ruleSet, 'static')], { spare: { take } as Spare });

@@ -1,4 +1,4 @@
-/** Attaches a filter and publishes orders as fast as it can. With `in-place`, it rewrites the bank that is in force. */
+/** Attaches a filter and publishes orders as fast as it can. With `in-place`, it rewrites the buffer that is in force. */
 import { setImmediate } from 'node:timers/promises';
 import { planRules } from '../../src/classify/plan.js';
 import { Filter } from '../../src/kernel/filter.js';
@@ -21,11 +21,11 @@ for (; running; orders++) {
   for (let hit = 0; hit < 64; hit++) lists.access(((orders * 64 + hit) * 7919) % lists.order.length);
   if (protection === 'in-place') {
     for (const [start, end] of lists.takeChanges()) {
-      for (let at = start; at < end; at++) filter.image.writeMember(filter.banks.words, 0, 0, at, lists.order[at]);
+      for (let at = start; at < end; at++) filter.image.writeMember(filter.buffers.words, 0, 0, at, lists.order[at]);
     }
     await setImmediate();
   } else {
-    filter.banks.publish();
+    filter.buffers.publish();
     await filter.barrier.pass();
   }
 }

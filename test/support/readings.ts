@@ -12,7 +12,7 @@ export function readingOf(text: string, packets: number[], { setting = {}, ...mo
       ...{ name: 'eth0', mode: 'native', classifier: 'mrf-fast', file: 'edge.nft' },
       ...{ controller: 7, dryRun: false, confirmWithin: null, bypassed: false, lastReloadFailed: false, ...setting },
     },
-    ...{ time: 0, edition: '1.0', accepted, dropped, checks: 0, reorders: 0, failedReloads: 0, policy, rules },
+    ...{ time: 0, generation: '1.0', accepted, dropped, checks: 0, reorders: 0, failedReloads: 0, policy, rules },
     counters: { packets: Float64Array.from(packets), bytes: Float64Array.from(packets, (count) => 100 * count) },
     positions: Int32Array.from(rules, (_, index) => rules.length - index),
     ...more,

@@ -8,7 +8,7 @@ import { FIELD_BITS } from '../../packet/key.js';
 import { FINAL, type IndexNode, type Layout, NO_NODE } from '../layout.js';
 import type { AddressSet } from './address-set.js';
 import type { Guarded } from './condense.js';
-import { type Cut, CutSearch, cellCount, type Outlook, sharpen } from './cut.js';
+import { type CostModel, type Cut, CutSearch, cellCount, sharpen } from './cut.js';
 import { dealIntoSlots } from './slots.js';
 
 /** MAX_STEPS of bpf/lookup.h: the program visits no more nodes than this for one packet. */
@@ -41,8 +41,8 @@ interface Sequel {
   readonly earliest: Int32Array;
 }
 
-export function buildIndex(entries: Entries, outlook: Outlook, guarded: readonly Guarded[] = []): Layout {
-  const builder = new Builder(entries, outlook);
+export function buildIndex(entries: Entries, model: CostModel, guarded: readonly Guarded[] = []): Layout {
+  const builder = new Builder(entries, model);
   const guards = guarded.map(
     (each): Link => ({ cut: undefined, set: each.entries, cells: each.entries.length, guard: each.set }),
   );
@@ -72,12 +72,12 @@ class Builder {
 
   constructor(
     private readonly entries: Entries,
-    outlook: Outlook,
+    model: CostModel,
   ) {
     this.spareCopies = Math.floor(COPY_SHARE * entries.count) + FREE_COPIES;
     this.entryOf = new Int32Array(entries.count + this.spareCopies);
     this.marks = new Uint8Array(this.entryOf.length);
-    this.search = new CutSearch(entries, outlook);
+    this.search = new CutSearch(entries, model);
   }
 
   planChain(whole: Int32Array, steps: number): Link[] {

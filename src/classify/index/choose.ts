@@ -1,21 +1,21 @@
-/** The builder is greedy, so it is run under several outlooks, and the index that is cheapest to use is kept. */
+/** The builder is greedy, so it is run under several cost models, and the index that is cheapest to use is kept. */
 import type { Entries } from '../../compile/entries.js';
 import { BOTH_PORTS, createKey, FIELD_BITS, TRANSPORT, VLAN } from '../../packet/key.js';
 import { type Layout, markQuiet } from '../layout.js';
 import { Lookup } from '../lookup.js';
 import { buildIndex } from './build.js';
 import type { Guarded } from './condense.js';
-import { mix, type Outlook } from './cut.js';
+import { type CostModel, mix } from './cut.js';
 
 /** The safest comes first. */
-export const OUTLOOKS: readonly Outlook[] = [
+export const COST_MODELS: readonly CostModel[] = [
   { halving: 8, restWeight: 1, restPower: 0.5 },
   { halving: 4, restWeight: 1.5, restPower: 1 },
   { halving: 2, restWeight: 1, restPower: 0.7 },
   { halving: 8, restWeight: 1.5, restPower: 0.7 },
   { halving: 2, restWeight: 1.5, restPower: 1 },
 ];
-/** Entries to build, added up over the outlooks. A large set gets fewer tries. */
+/** Entries to build, added up over the cost models. A large set gets fewer tries. */
 const EFFORT = 60_000;
 const PROBES = 1024;
 const MOST_PROBE_CHECKS = 500_000;
@@ -24,8 +24,8 @@ const [NODE_COST, LIST_COST] = [4, 9];
 
 export function bestIndex(entries: Entries, guarded: readonly Guarded[]): Layout {
   const tries = Math.max(1, Math.floor(EFFORT / entries.count));
-  const layouts = OUTLOOKS.slice(0, entries.count > 1 ? tries : 1).map((outlook) =>
-    buildIndex(entries, outlook, guarded),
+  const layouts = COST_MODELS.slice(0, entries.count > 1 ? tries : 1).map((model) =>
+    buildIndex(entries, model, guarded),
   );
   const costs = layouts.length > 1 ? layouts.map(meanCost) : [0];
   const best = layouts[costs.indexOf(Math.min(...costs))];

@@ -11,8 +11,8 @@ const COPY = 2;
 const SAMPLE = 2048;
 const LENGTHS_TRIED = 8;
 
-/** How the search guesses at costs that it cannot see yet. No one outlook suits every rule set. */
-export interface Outlook {
+/** How the search guesses at costs that it cannot see yet. No one cost model suits every rule set. */
+export interface CostModel {
   /** The cost of each halving of a slot's entries by further nodes. */
   readonly halving: number;
   /** Entries left to the next node count `restWeight * share ** restPower`, since other packets pay for them too. */
@@ -74,7 +74,7 @@ export class CutSearch {
 
   constructor(
     private readonly entries: Entries,
-    private readonly outlook: Outlook,
+    private readonly model: CostModel,
   ) {
     const column = (): Uint32Array => new Uint32Array(Math.min(SAMPLE, entries.count));
     this.lows = Array.from({ length: entries.fields }, column);
@@ -105,7 +105,7 @@ export class CutSearch {
 
   /** The guessed cost of finding one of `size` entries, in a list or through more nodes. */
   private guess(size: number): number {
-    return size <= NODE ? size : Math.min(size, NODE + this.outlook.halving * Math.log2(size));
+    return size <= NODE ? size : Math.min(size, NODE + this.model.halving * Math.log2(size));
   }
 
   private sample(set: Int32Array): void {
@@ -173,7 +173,7 @@ export class CutSearch {
     const rest = size - fitting;
     // A node that leaves nearly everything together only puts the problem off.
     if (remaining / size + rest > 0.9 * size) return Number.POSITIVE_INFINITY;
-    const { restWeight, restPower } = this.outlook;
+    const { restWeight, restPower } = this.model;
     const restCost = restWeight * (rest / size) ** restPower * (LIST + this.guess(rest * scale));
     return NODE + (inside + COPY * (members - fitting)) / size + restCost;
   }

@@ -4,7 +4,7 @@ import { MemorylessDependencies } from '../dependencies.js';
 import { FINAL, type IndexNode, type Layout, markQuiet, NO_NODE, plainNode } from '../layout.js';
 import { Lists } from '../lists.js';
 import { insertNode } from './insert.js';
-import { findHomes } from './insertion-slots.js';
+import { findInsertionSlots } from './insertion-slots.js';
 
 /** New lists, with `added` as the entries of a new rule of this number, or without them, with that rule deleted. */
 export function editLists(old: Lists, rule: number, added: Entries | undefined): Lists {
@@ -68,12 +68,12 @@ class Draft {
 
   insert(entry: number): void {
     const { entries } = this;
-    const homes = findHomes(this, entries, entry) ?? this.addRoot();
+    const slots = findInsertionSlots(this, entries, entry) ?? this.addRoot();
     let rival = entries.firstOf(entries.rule(entry)) - 1;
     while (rival >= 0 && !entries.overlap(entry, rival)) rival--;
     const member = 2 * entry + Number(rival < 0);
     const joined = new Set<number>();
-    for (const { node, place } of homes.places) {
+    for (const { node, place } of slots.places) {
       const { blooms, targets } = this.nodes[node];
       if (blooms[place >> 5] === 0) targets[place >> 5] = this.addList();
       blooms[place >> 5] |= 1 << place;

@@ -5,7 +5,7 @@ import type { Entries } from '../../compile/entries.js';
 import { expandRules } from '../../compile/expand.js';
 import { InputError } from '../../errors.js';
 import { applyEdit, type Edit } from '../../rules/edit.js';
-import { findHeirs } from '../../rules/mapping.js';
+import { mapRules } from '../../rules/mapping.js';
 import { MAX_ENTRIES } from '../../text/limits.js';
 import type { ClassifierName } from '../names.js';
 import { type Plan, planRules, TINY_LIST } from '../plan.js';
@@ -33,7 +33,7 @@ export function editPlan(plan: Plan, edit: Edit, requested: ClassifierName): Pla
     return { ...plan, ruleSet, families, drift, entries: plan.entries + total(added ?? []) };
   }
   const rebuilt = { ...planRules(ruleSet, requested), dryRun: plan.dryRun };
-  carryOrder(rebuilt, describeOrder(plan.families), findHeirs(plan.ruleSet.rules, ruleSet.rules));
+  carryOrder(rebuilt, describeOrder(plan.families), mapRules(plan.ruleSet.rules, ruleSet.rules));
   return rebuilt;
 }
 

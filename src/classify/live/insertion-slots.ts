@@ -9,7 +9,7 @@ const MOST_COPIES = 4;
 /** Every packet that reaches a plain node walks its list, so that counts as this much longer. */
 const PLAIN_PENALTY = 16;
 
-export interface Homes {
+export interface InsertionSlots {
   /** The slots on the way and at the end, each with the key's bit in its bloom, as `placeOf` gives them. */
   readonly places: readonly { readonly node: number; readonly place: number }[];
   /** The longest list that the entry would join. */
@@ -23,24 +23,24 @@ export interface Index {
 }
 
 /** Undefined if the entry is too wide for every node. */
-export function findHomes(index: Index, entries: Entries, entry: number): Homes | undefined {
-  const inChain = (first: number, end: number, copies: number): Homes | undefined => {
-    let best: Homes | undefined;
+export function findInsertionSlots(index: Index, entries: Entries, entry: number): InsertionSlots | undefined {
+  const inChain = (first: number, end: number, copies: number): InsertionSlots | undefined => {
+    let best: InsertionSlots | undefined;
     for (let node = first; node !== end; node = index.nodes[node].rest) {
-      const homes = inNode(node, copies);
-      if (homes && (!best || homes.cost < best.cost)) best = homes;
+      const slots = inNode(node, copies);
+      if (slots && (!best || slots.cost < best.cost)) best = slots;
     }
     return best;
   };
 
-  const inNode = (node: number, copies: number): Homes | undefined => {
+  const inNode = (node: number, copies: number): InsertionSlots | undefined => {
     const { masks, blooms, targets, rest, set } = index.nodes[node];
     const cut = cutOf(masks, entries.fields);
     const cells = cellCount(entries, entry, cut);
     if (set || cells > copies) return undefined;
     const hashes = new Uint32Array(cells);
     hashCells(entries, entry, cut, masks, hashes, 0);
-    const places: Homes['places'][number][] = [];
+    const places: InsertionSlots['places'][number][] = [];
     let cost = 0;
     for (const hash of hashes) {
       const place = placeOf(hash, targets.length);

@@ -68,8 +68,8 @@ export function bestPositions(described: Int32Array, rules: number): Int32Array 
   return best;
 }
 
-/** Rearranges a fresh plan. `heirs` has, for each described rule from index 0, its index in the plan, or -1. */
-export function carryOrder(plan: Plan, described: Int32Array, heirs: Int32Array): void {
+/** Rearranges a fresh plan. `mapping` has, for each described rule from index 0, its index in the plan, or -1. */
+export function carryOrder(plan: Plan, described: Int32Array, mapping: Int32Array): void {
   const firstEntry = new Int32Array(plan.ruleSet.rules.length + 1);
   for (const lists of plan.families) {
     const { entries, listStart, entryOf } = lists.layout;
@@ -79,10 +79,10 @@ export function carryOrder(plan: Plan, described: Int32Array, heirs: Int32Array)
       firstEntry[rule] = entry;
     }
     const entryAt = (at: number): number => {
-      const heir = heirs[described[at] - 1] ?? -1;
-      if (heir < 0 || ((described[at + 1] >> FAMILY_AT) & FAMILY_MASK) !== entries.family) return -1;
-      const entry = firstEntry[heir] + (described[at + 1] >> ENTRY_AT);
-      return entry < firstEntry[heir + 1] ? entry : -1;
+      const successor = mapping[described[at] - 1] ?? -1;
+      if (successor < 0 || ((described[at + 1] >> FAMILY_AT) & FAMILY_MASK) !== entries.family) return -1;
+      const entry = firstEntry[successor] + (described[at + 1] >> ENTRY_AT);
+      return entry < firstEntry[successor + 1] ? entry : -1;
     };
     const memory = new Memory(entries.count, described, entryAt);
     const arranger = new Arranger((a, b) => entries.overlap(entryOf[a], entryOf[b]));

@@ -8,7 +8,7 @@ import { StoredState } from '../../kernel/state/stored.js';
 import type { RuleSet } from '../../rules/model.js';
 
 /** One set of rules, ready to run. */
-export interface Edition {
+export interface Generation {
   readonly plan: Plan;
   /** The classifier as the user named it. */
   readonly requested: ClassifierName;
@@ -18,7 +18,7 @@ export interface Edition {
 }
 
 /** The filter that a change starts from. What its controller has in memory need not be read from the kernel. */
-export class Present extends StoredState {
+export class CurrentState extends StoredState {
   private readonly ruleSets: RuleSet[] = [];
 
   constructor(
@@ -33,13 +33,13 @@ export class Present extends StoredState {
     return this.ruleSets[index];
   }
 
-  edition(index: number): Edition {
-    const { requested, rules, source } = this.attached.manifest.editions[index];
+  generation(index: number): Generation {
+    const { requested, rules, source } = this.attached.manifest.generations[index];
     return { plan: this.plans[index] ?? this.restore(index), requested, stored: rules, source };
   }
 
   private restore(index: number): Plan {
-    const { classifier, dryRun } = this.attached.manifest.editions[index];
+    const { classifier, dryRun } = this.attached.manifest.generations[index];
     const plan = { ...planRules(this.ruleSet(index), classifier), dryRun };
     const same = Int32Array.from(plan.ruleSet.rules.keys());
     carryOrder(plan, this.order(index), same);

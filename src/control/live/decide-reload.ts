@@ -4,10 +4,10 @@ import { countSwaps } from '../../classify/classifier.js';
 import { carryOrder } from '../../classify/live/order.js';
 import { planRules } from '../../classify/plan.js';
 import { InputError, printable } from '../../errors.js';
-import { findHeirs } from '../../rules/mapping.js';
+import { mapRules } from '../../rules/mapping.js';
 import type { RuleSet } from '../../rules/model.js';
 import { type Reload, refuseBlank } from './change.js';
-import type { Edition, Present } from './current-state.js';
+import type { CurrentState, Generation } from './current-state.js';
 import { type Decision, isFiltering, isPending, noteRollback, unchanged } from './decision.js';
 import { discardWarnings } from './discarded.js';
 import { identicalRules, sameRules } from './same.js';
@@ -18,100 +18,100 @@ import { isUnconfirmed, unconfirmedOf, withoutRules, withTrial } from './unconfi
 const NO_FILTER: RuleSet = { file: '(none)', families: [], policy: 'accept', rules: [], notices: [] };
 
 export function decideFirst(change: Reload): Decision {
-  const edition = planEdition(change);
-  if (change.confirmWithin === undefined) return { editions: [edition] };
+  const generation = planGeneration(change);
+  if (change.confirmWithin === undefined) return { generations: [generation] };
   return {
-    editions: [edition, planEdition({ kind: 'reload', ruleSet: NO_FILTER })],
+    generations: [generation, planGeneration({ kind: 'reload', ruleSet: NO_FILTER })],
     ends: { after: change.confirmWithin },
     unconfirmed: withTrial([], change.ruleSet),
   };
 }
 
-export function changesNothing(present: Present, change: Reload): boolean {
+export function changesNothing(state: CurrentState, change: Reload): boolean {
   refuseBlank(change.ruleSet);
-  const { file, source, requested, dryRun } = present.attached.manifest.editions[present.inForce];
+  const { file, source, requested, dryRun } = state.attached.manifest.generations[state.inForce];
   // In person, a reload also starts a trial or ends one.
-  if (!change.unattended && (change.confirmWithin !== undefined || isPending(present))) return false;
+  if (!change.unattended && (change.confirmWithin !== undefined || isPending(state))) return false;
   const { ruleSet, classifier = requested } = change;
   return (
     classifier === requested &&
     (change.dryRun ?? dryRun) === dryRun &&
     (source || ruleSet.source ? sameSource(source, ruleSet.source) : file === ruleSet.file) &&
-    identicalRules(present.ruleSet(present.inForce), ruleSet)
+    identicalRules(state.ruleSet(state.inForce), ruleSet)
   );
 }
 
-export function decideReload(present: Present, change: Reload): Decision {
+export function decideReload(state: CurrentState, change: Reload): Decision {
   const { ruleSet } = change;
   refuseBlank(ruleSet);
-  const { inForce, attached } = present;
-  const { editions } = attached.manifest;
-  const { classifier = editions[inForce].requested, dryRun = editions[inForce].dryRun } = change;
-  const current = present.ruleSet(inForce);
-  const tried = unconfirmedOf(present);
-  const confirmed = editions.length - 1;
+  const { inForce, attached } = state;
+  const { generations } = attached.manifest;
+  const { classifier = generations[inForce].requested, dryRun = generations[inForce].dryRun } = change;
+  const current = state.ruleSet(inForce);
+  const tried = unconfirmedOf(state);
+  const confirmed = generations.length - 1;
   const isLike = (index: number): boolean =>
-    dryRun === editions[index].dryRun && sameRules(present.ruleSet(index), ruleSet);
+    dryRun === generations[index].dryRun && sameRules(state.ruleSet(index), ruleSet);
   // From one dry run to another, no rules can cut anyone off.
-  const harmless = dryRun && editions[confirmed].dryRun;
+  const harmless = dryRun && generations[confirmed].dryRun;
   const suspect = !harmless && isUnconfirmed(tried, ruleSet) && !isLike(confirmed);
-  const returning = suspect && !isPending(present);
+  const returning = suspect && !isPending(state);
   if (returning && (change.automatic === 'watch' || (change.automatic && change.confirmWithin === undefined))) {
-    return noteRollback(present, holdBack(present, change));
+    return noteRollback(state, holdBack(state, change));
   }
 
-  const edition = planEdition({ ...change, classifier, dryRun });
-  const heirs = findHeirs(current.rules, ruleSet.rules);
-  carryOrder(edition.plan, present.order(inForce), heirs);
-  const decision = noteRollback(present, {
-    editions: [{ ...edition, descent: { from: inForce, heirs } }],
-    transpositions: countSwaps(edition.plan),
-    warnings: discardWarnings(attached.target.name, current.rules, heirs),
+  const generation = planGeneration({ ...change, classifier, dryRun });
+  const mapping = mapRules(current.rules, ruleSet.rules);
+  carryOrder(generation.plan, state.order(inForce), mapping);
+  const decision = noteRollback(state, {
+    generations: [{ ...generation, descent: { from: inForce, mapping } }],
+    transpositions: countSwaps(generation.plan),
+    warnings: discardWarnings(attached.target.name, current.rules, mapping),
   });
-  const ends = trialEnd(present, change, { suspect, isLike });
+  const ends = trialEnd(state, change, { suspect, isLike });
   if (ends) {
     // Within a trial, the way back is still to the last rules that were confirmed.
-    const unconfirmed = isLike(confirmed) ? tried : withTrial(tried, ruleSet, editions[confirmed].source);
-    return { ...decision, editions: [...decision.editions, unchanged(present, confirmed)], ends, unconfirmed };
+    const unconfirmed = isLike(confirmed) ? tried : withTrial(tried, ruleSet, generations[confirmed].source);
+    return { ...decision, generations: [...decision.generations, unchanged(state, confirmed)], ends, unconfirmed };
   }
   const notices = [
-    ...(isPending(present) ? ['these rules replace the ones on trial, so nothing will be rolled back'] : []),
+    ...(isPending(state) ? ['these rules replace the ones on trial, so nothing will be rolled back'] : []),
     ...(returning ? ['these rules were rolled back before, and are now in force with no trial'] : []),
   ];
   return { ...decision, notices, unconfirmed: dryRun ? tried : withoutRules(tried, ruleSet) };
 }
 
-/** Undefined if the new rules are in force for good. `isLike` compares them with one of the present editions. */
+/** Undefined if the new rules are in force for good. `isLike` compares them with one of the present generations. */
 function trialEnd(
-  present: Present,
+  state: CurrentState,
   { ruleSet, confirmWithin, unattended, automatic }: Reload,
   { suspect, isLike }: { suspect: boolean; isLike: (index: number) => boolean },
 ): Decision['ends'] {
-  const { manifest, secondsLeft = 0 } = present.attached;
+  const { manifest, secondsLeft = 0 } = state.attached;
   const fresh = confirmWithin === undefined ? undefined : { after: confirmWithin };
-  if (!isPending(present)) return unattended && fresh && isLike(present.inForce) ? undefined : fresh;
+  if (!isPending(state)) return unattended && fresh && isLike(state.inForce) ? undefined : fresh;
   const standing = { at: BigInt(manifest.deadline ?? 0) };
   if (unattended) return fresh && !isLike(0) ? fresh : standing;
   if (automatic !== 'start') return fresh;
   // A supervisor that restarts the controller proves nothing about the file on trial, and must not gain it time.
-  const { source, file } = manifest.editions[0];
+  const { source, file } = manifest.generations[0];
   const onTrial = suspect || isLike(0) || sameFile(source?.path ?? file, ruleSet.source?.path ?? ruleSet.file);
   if (!onTrial || isLike(1)) return fresh;
   return fresh && fresh.after < secondsLeft ? fresh : standing;
 }
 
 /** A controller that starts still takes the filter over, so that it is looked after. */
-function holdBack(present: Present, { ruleSet, automatic }: Reload): Decision {
-  const { name } = present.attached.target;
+function holdBack(state: CurrentState, { ruleSet, automatic }: Reload): Decision {
+  const { name } = state.attached.target;
   const cause = `the rules in ${ruleSet.file} were rolled back on ${name}`;
-  if (!isFiltering(present)) {
+  if (!isFiltering(state)) {
     throw new InputError(printable(`${cause}. Mend the file, or try them again with --confirm-within SECONDS.`));
   }
   const message = `${cause}, so the confirmed ones stay. Mend the file, or try it again with "mrf reload --confirm-within".`;
   if (automatic === 'watch') throw new InputError(printable(message));
-  return { editions: [unchanged(present, present.inForce)], warnings: [message] };
+  return { generations: [unchanged(state, state.inForce)], warnings: [message] };
 }
 
-function planEdition({ ruleSet, classifier = 'auto', dryRun }: Reload): Edition {
+function planGeneration({ ruleSet, classifier = 'auto', dryRun }: Reload): Generation {
   return { plan: { ...planRules(ruleSet, classifier), dryRun }, requested: classifier, source: ruleSet.source };
 }

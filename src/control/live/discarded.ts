@@ -1,20 +1,20 @@
 /** A rule from `rule add` is in no file, so whatever discards one says which it was. */
 import type { StoredState } from '../../kernel/state/stored.js';
 import type { Description } from '../../rules/encode.js';
-import { findHeirs } from '../../rules/mapping.js';
+import { mapRules } from '../../rules/mapping.js';
 import type { RuleSet } from '../../rules/model.js';
 
 const isAdded = ({ line }: Description): boolean => line === 0;
 
-/** A warning for each added rule that has no heir. Without `heirs`, none has. */
-export function discardWarnings(name: string, rules: readonly Description[], heirs?: Int32Array): string[] {
+/** A warning for each added rule that has no heir. Without `mapping`, none has. */
+export function discardWarnings(name: string, rules: readonly Description[], mapping?: Int32Array): string[] {
   return rules.flatMap((rule, index) =>
-    isAdded(rule) && (heirs?.[index] ?? -1) < 0 ? `discarded an added rule on ${name}: ${rule.text}` : [],
+    isAdded(rule) && (mapping?.[index] ?? -1) < 0 ? `discarded an added rule on ${name}: ${rule.text}` : [],
   );
 }
 
 export function discardedBetween(name: string, before: RuleSet, after: RuleSet): string[] {
-  return before.rules.some(isAdded) ? discardWarnings(name, before.rules, findHeirs(before.rules, after.rules)) : [];
+  return before.rules.some(isAdded) ? discardWarnings(name, before.rules, mapRules(before.rules, after.rules)) : [];
 }
 
 export function discardedByDetach(state: StoredState): string[] {

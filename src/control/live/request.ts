@@ -62,8 +62,10 @@ export function request(name: string, change: Change): Promise<Changed> {
     const answer = lease?.protocol === PROTOCOL && (await ask(lease, change));
     if (answer) return answer;
     // Loaded only now, since with a controller it would take longer than the change.
-    const [{ replace }, { Present }] = await Promise.all([import('./prepare.js'), import('./current-state.js')]);
-    const { next, changed } = await replace(new Present(attached), change, { lease: lease && attached.manifest.lease });
+    const [{ replace }, { CurrentState }] = await Promise.all([import('./prepare.js'), import('./current-state.js')]);
+    const { next, changed } = await replace(new CurrentState(attached), change, {
+      lease: lease && attached.manifest.lease,
+    });
     next?.filter.close();
     if (!lease || lease.protocol === PROTOCOL) return changed;
     return { ...changed, notices: [...changed.notices, describeOtherVersion(name)] };

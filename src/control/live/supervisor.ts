@@ -7,7 +7,7 @@ import { Controller } from '../controller.js';
 import { drainLog, type LogEntry } from '../log.js';
 import type { Change, Changed } from './change.js';
 import type { Channel } from './channel.js';
-import { Present } from './current-state.js';
+import { CurrentState } from './current-state.js';
 import { discardedByDetach } from './discarded.js';
 import { type Prepared, replace } from './prepare.js';
 import { untilItWins } from './retry.js';
@@ -29,7 +29,7 @@ export function tell({ onNotice, onWarning = onNotice }: Listeners, said: Pick<C
 const PERIOD = 250;
 
 /** Looks after one interface's filter, from program to program: it runs MRF for it, and makes its changes in turn. */
-export class Keeper {
+export class Supervisor {
   /** Settles once everything has been let go. */
   readonly done: Promise<void>;
   private readonly spare = new Spare();
@@ -97,7 +97,7 @@ export class Keeper {
         const attached = this.findOwn(scope);
         if (!attached) throw new HostError(`the filter is no longer on ${printable(this.target.name)}`);
         const plans = attached.program.id === this.programId ? old.image.plans : [];
-        return replace(new Present(attached, plans), change, { lease: this.channel.lease, spare: this.spare });
+        return replace(new CurrentState(attached, plans), change, { lease: this.channel.lease, spare: this.spare });
       });
       if (!next) return changed;
       this.current = next;
@@ -114,7 +114,7 @@ export class Keeper {
     return untilItWins(async (scope) => {
       const attached = this.findOwn(scope);
       if (!attached) return;
-      const warnings = discardedByDetach(new Present(attached));
+      const warnings = discardedByDetach(new CurrentState(attached));
       swapProgram(this.target, attached.mode, attached.program.fd, NO_PROGRAM);
       tell(this.listeners, { notices: [], warnings });
     });

@@ -3,22 +3,22 @@
  * put on trial and never confirmed, and nothing automatic may put that in force.
  */
 import type { RuleSource, Unconfirmed } from '../../kernel/state/manifest.js';
-import type { Present } from './current-state.js';
+import type { CurrentState } from './current-state.js';
 import { digestOf } from './same.js';
 import { type SourcedRules, sameSource } from './source.js';
 
 const MOST_REMEMBERED = 16;
 
-export function unconfirmedOf(present: Present): readonly Unconfirmed[] {
-  const { unconfirmed, deadline } = present.attached.manifest;
+export function unconfirmedOf(state: CurrentState): readonly Unconfirmed[] {
+  const { unconfirmed, deadline } = state.attached.manifest;
   // Release 0.1.0 kept no list, but its trial can be read from the program.
-  return unconfirmed ?? (deadline === undefined ? [] : withTrial([], rulesOnTrial(present)));
+  return unconfirmed ?? (deadline === undefined ? [] : withTrial([], rulesOnTrial(state)));
 }
 
 /** As their file gave them, without the rules that were added since. */
-export function rulesOnTrial(present: Present): SourcedRules {
-  const ruleSet = present.ruleSet(0);
-  const { source } = present.attached.manifest.editions[0];
+export function rulesOnTrial(state: CurrentState): SourcedRules {
+  const ruleSet = state.ruleSet(0);
+  const { source } = state.attached.manifest.generations[0];
   return { ...ruleSet, source, rules: ruleSet.rules.filter(({ line }) => line > 0) };
 }
 

@@ -38,7 +38,7 @@ export interface Absence {
 
 export function activityBetween(earlier: Reading | undefined, now: Reading, mostRules: number): Activity {
   // Across a change, rule numbers shift and counters may start again, so no difference can be trusted.
-  const before = earlier?.edition === now.edition && earlier.time < now.time ? earlier : undefined;
+  const before = earlier?.generation === now.generation && earlier.time < now.time ? earlier : undefined;
   const rate = (amount: (reading: Reading) => number): number | null =>
     before ? (amount(now) - amount(before)) / (now.time - before.time) : null;
   const flow = (verdict: Verdict, total: 'accepted' | 'dropped'): Flow => ({

@@ -23,8 +23,8 @@ export interface Reading extends Pick<InterfaceStatus, 'accepted' | 'dropped' | 
   readonly setting: Setting;
   /** Seconds on the monotonic clock. */
   readonly time: number;
-  /** In readings of one edition, each counter means the same, and none falls. */
-  readonly edition: string;
+  /** In readings of one generation, each counter means the same, and none falls. */
+  readonly generation: string;
   readonly failedReloads: number;
   readonly policy: Verdict;
   readonly rules: readonly Description[];
@@ -34,11 +34,11 @@ export interface Reading extends Pick<InterfaceStatus, 'accepted' | 'dropped' | 
 }
 
 /**
- * Reads one interface's filter again and again. Unlike `status`, it unpacks the rules once for each edition, makes no
+ * Reads one interface's filter again and again. Unlike `status`, it unpacks the rules once for each generation, makes no
  * object for each rule, and keeps apart the counters of rule 0, whose verdicts differ.
  */
 export class Reader {
-  private known: Pick<Reading, 'edition' | 'rules'> | undefined;
+  private known: Pick<Reading, 'generation' | 'rules'> | undefined;
   private checkpoint: Checkpoint | undefined;
 
   /** `target` is the interface as it was last seen. */
@@ -58,9 +58,9 @@ export class Reader {
       const { manifest, mode, lease, secondsLeft } = filter;
       const state = new StoredState(filter);
       const { inForce } = state;
-      const { classifier, file, dryRun, policy } = manifest.editions[inForce];
-      const edition = `${filter.program.id}.${inForce}`;
-      if (this.known?.edition !== edition) this.known = { edition, rules: state.descriptions(inForce) };
+      const { classifier, file, dryRun, policy } = manifest.generations[inForce];
+      const generation = `${filter.program.id}.${inForce}`;
+      if (this.known?.generation !== generation) this.known = { generation, rules: state.descriptions(inForce) };
       const { rules } = this.known;
 
       const counters = new Counters(counterCount({ policy, rules }));
@@ -76,7 +76,7 @@ export class Reader {
           ...{ name, mode, classifier, file, controller: lease?.pid ?? null, dryRun, confirmWithin },
           ...{ bypassed, lastReloadFailed: Boolean(lastReloadFailed) },
         },
-        ...{ time, edition, accepted, dropped, checks, reorders, failedReloads, policy, rules, counters },
+        ...{ time, generation, accepted, dropped, checks, reorders, failedReloads, policy, rules, counters },
         ...(withPositions && { positions: bestPositions(state.order(inForce), rules.length) }),
       };
     });

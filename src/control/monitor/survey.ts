@@ -36,7 +36,9 @@ export class Survey {
     const all = [...this.followed];
     all.forEach(advance);
     // Rates need two readings of the same rules, so after a change they come from a short interval of their own.
-    const changed = all.filter(({ earlier, latest, problem }) => !problem && earlier?.edition !== latest?.edition);
+    const changed = all.filter(
+      ({ earlier, latest, problem }) => !problem && earlier?.generation !== latest?.generation,
+    );
     if (changed.length > 0) await sleep(GLANCE);
     changed.forEach(advance);
     return all.map(({ reader: { target }, earlier, latest, problem }) =>

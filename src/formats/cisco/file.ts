@@ -243,9 +243,9 @@ function toChain({ name, kind, entries }: List): Chain {
     table,
     families: [family],
     steps,
-    spot: name,
+    location: name,
     hook: { name: 'ingress', priority: 0 },
-    policy: { verdict, spot: name },
+    policy: { verdict, location: name },
   };
 }
 
@@ -256,7 +256,7 @@ function pick(chains: readonly Chain[], bindings: readonly Binding[], wanted: Wa
     const found = named(chains, wanted.chain, ({ name }) => [name]);
     if (found.length > 0) return found;
     throw new InputError(
-      printable(`${chains[0].spot.source.file} has no access list ${quote(wanted.chain)}. It has: ${names}`),
+      printable(`${chains[0].location.source.file} has no access list ${quote(wanted.chain)}. It has: ${names}`),
     );
   }
   const own = named(bindings, wanted.interface ?? '\n', (binding) => [binding.interface]);
@@ -264,7 +264,7 @@ function pick(chains: readonly Chain[], bindings: readonly Binding[], wanted: Wa
   const candidates =
     applied.length > 0
       ? applied
-      : chains.map(({ spot, name, table }) => ({ list: { ...spot, text: name }, ipv6: table === 'ipv6' }));
+      : chains.map(({ location, name, table }) => ({ list: { ...location, text: name }, ipv6: table === 'ipv6' }));
   const distinct = [...new Map(candidates.map((each) => [`${each.ipv6} ${each.list.text}`, each])).values()];
   if (new Set(distinct.map(({ ipv6 }) => ipv6)).size < distinct.length) {
     const inbound =
@@ -280,8 +280,8 @@ function pick(chains: readonly Chain[], bindings: readonly Binding[], wanted: Wa
     return found[0] ?? fail(list, `there is no access list ${quote(list.text)}; choose one with --chain: ${names}`);
   });
   if (chosen.length < chains.length) {
-    for (const { spot, name } of chosen)
-      notices.push(noticeAt(spot, `taking access list ${name}, which is applied inbound. --chain takes another`));
+    for (const { location, name } of chosen)
+      notices.push(noticeAt(location, `taking access list ${name}, which is applied inbound. --chain takes another`));
   }
   return chosen;
 }

@@ -115,10 +115,10 @@ export class Groups {
     return group.members;
   }
 
-  private count(values: number, spot: Word): void {
+  private count(values: number, location: Word): void {
     watchHeap(values);
     this.values += values;
-    if (this.values > MAX_VALUES) fail(spot, overLimit(MAX_VALUES, 'values, once the groups are written out'));
+    if (this.values > MAX_VALUES) fail(location, overLimit(MAX_VALUES, 'values, once the groups are written out'));
   }
 }
 

@@ -168,17 +168,17 @@ class FileReader {
     return index;
   }
 
-  private table(name: string, family: IpFamily, spot: Line): Table {
+  private table(name: string, family: IpFamily, location: Line): Table {
     const known = this.tables.get(`${family}/${name}`);
     if (known) return known;
     if (!Object.hasOwn(TABLES, name))
-      fail(spot, `there is no table ${quote(name)}; iptables has ${Object.keys(TABLES).join(', ')}`);
+      fail(location, `there is no table ${quote(name)}; iptables has ${Object.keys(TABLES).join(', ')}`);
     const table = { name: `${family === 'ipv4' ? 'ip' : 'ip6'}/${name}`, family, chains: new Namespace<Chain>() };
     const [usual, ...hooks] = TABLES[name];
     const nat = name === 'nat';
     for (const hook of hooks) {
       const priority = nat && hook === 'input' ? SOURCE_NAT_PRIORITY : usual;
-      const chain = { name: hook.toUpperCase(), table: table.name, families: [family], steps: [], spot };
+      const chain = { name: hook.toUpperCase(), table: table.name, families: [family], steps: [], location };
       table.chains.set(chain.name, { ...chain, hook: { name: hook, priority, nat } });
     }
     this.tables.set(`${family}/${name}`, table);
@@ -188,7 +188,7 @@ class FileReader {
   /** A built-in chain may be declared with `-`, which leaves its policy as it is. */
   private declare({ name: table, family, chains }: Table, name: Word): void {
     if (!chains.asWritten(name.text))
-      chains.set(name.text, { name: name.text, table, families: [family], steps: [], spot: name });
+      chains.set(name.text, { name: name.text, table, families: [family], steps: [], location: name });
   }
 
   private chain(table: Table, name: Word): Chain {
@@ -204,7 +204,7 @@ class FileReader {
       fail(name, `${quote(name.text)} is no built-in chain of the table ${quote(table.name)}, so it has no policy`);
     const verdict = words.accept('accept', 'drop');
     if (!verdict) throw words.unexpected("'ACCEPT' or 'DROP'");
-    chain.policy = { verdict: verdict.lower === 'drop' ? 'drop' : 'accept', spot: words.line };
-    chain.spot = words.line;
+    chain.policy = { verdict: verdict.lower === 'drop' ? 'drop' : 'accept', location: words.line };
+    chain.location = words.line;
   }
 }

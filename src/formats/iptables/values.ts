@@ -24,9 +24,9 @@ export function refuseShell(word: Word): Word {
   return word;
 }
 
-export function readInterface(word: Word, kind: 'in' | 'out', spot: Word): Condition {
+export function readInterface(word: Word, kind: 'in' | 'out', location: Word): Condition {
   if (word.text.endsWith('*')) return unknown(`the name ${quote(word.text)}, as the wildcard of iptables is '+'`, word);
-  return { kind, names: [word.text.replace(/\+$/, '*')], spot };
+  return { kind, names: [word.text.replace(/\+$/, '*')], location };
 }
 
 function address(word: Word, text: string, family: IpFamily): bigint {
@@ -99,6 +99,6 @@ export function readStates(word: Word): Condition {
   const wrong = listed.find((name) => ![...STATES, 'snat', 'dnat'].includes(name));
   if (wrong !== undefined) fail(word, `${quote(wrong)} is no connection state`);
   const states = STATES.filter((state) => listed.includes(state));
-  const state: Condition = { kind: 'state', states, spot: word };
+  const state: Condition = { kind: 'state', states, location: word };
   return listed.every((name) => !name.endsWith('nat')) ? state : any([state, unknown('NAT', word)]);
 }

@@ -18,11 +18,11 @@ export function readChainStatement(lexer: Lexer, table: Table, chain: ChainDraft
     const { text } = lexer.token;
     if (text !== 'accept' && text !== 'drop') throw lexer.unexpected("'accept' or 'drop'");
     // A chain that is declared again may get a new policy, as in nft. Two in a row are a mistake.
-    if (chain.policy?.spot.source === first.source && chain.policy.spot.start >= chain.spot.start) {
+    if (chain.policy?.location.source === first.source && chain.policy.location.start >= chain.location.start) {
       throw lexer.error(first, "a second 'policy'; a chain has only one");
     }
     lexer.take();
-    chain.policy = { verdict: text, spot: first };
+    chain.policy = { verdict: text, location: first };
   } else if (lexer.accept('type')) {
     chain.hook = readHook(lexer);
     if (lexer.at('policy')) readChainStatement(lexer, table, chain);

@@ -15,14 +15,14 @@ import {
 import { all, any, type Condition, not, packet, STATES, unknown } from '../../rules/chains.js';
 import { flagPatterns } from '../../rules/match.js';
 import type { Match } from '../../rules/model.js';
-import type { Spot } from '../../text/source.js';
+import type { SourceLocation } from '../../text/source.js';
 import type { ValueType } from './scalar.js';
 
 export type Field =
   | {
       readonly type: ValueType;
       /** The condition that the field has one of these values. */
-      readonly holds: (values: RangeSet, spot: Spot) => Condition;
+      readonly holds: (values: RangeSet, location: SourceLocation) => Condition;
       readonly flags?: 'one' | 'several';
     }
   | { readonly type: 'name'; readonly direction: 'in' | 'out' }
@@ -79,9 +79,9 @@ export const TCP_FLAGS: Field = {
 export const STATE: Field = {
   type: TYPES.ct_state,
   flags: 'one',
-  holds: (values, spot) => {
+  holds: (values, location) => {
     const states = STATES.filter((state) => rangesInclude(values, BigInt(names.STATE_NAMES.get(state) ?? 0)));
-    return { kind: 'state', states, spot };
+    return { kind: 'state', states, location };
   },
 };
 
@@ -101,11 +101,13 @@ export function icmp(version: 'icmp' | 'icmpv6'): Record<string, Field> {
 
 /** A field of which the filter knows only the class that a value is in. Part of a class is then unknown. */
 function coarse(type: ValueType, what: string, classes: readonly (readonly [RangeSet, Match])[]): Field {
-  const holds = (values: RangeSet, spot: Spot): Condition => {
+  const holds = (values: RangeSet, location: SourceLocation): Condition => {
     const outside = complementRanges(values, type.bits);
     const parts = classes.flatMap(([members, match]) => {
       if (intersectRanges(members, values).length === 0) return [];
-      return intersectRanges(members, outside).length === 0 ? packet(match) : all(packet(match), unknown(what, spot));
+      return intersectRanges(members, outside).length === 0
+        ? packet(match)
+        : all(packet(match), unknown(what, location));
     });
     const known = parts.flatMap((part) => (part.kind === 'packet' ? part.matches : []));
     return known.length === parts.length ? packet(...known) : any(parts);
@@ -127,9 +129,9 @@ export const FRAGMENT_FIELD = coarse(
 /** At 0 it asks whether a packet has the fragment header, and a whole packet looks the same to us as a first fragment. */
 export const IPV6_OFFSET: Field = {
   type: { noun: 'fragment offset', bits: 13 },
-  holds: (values, spot) => {
+  holds: (values, location) => {
     const later = packet({ families: ['ipv6'], laterFragment: true });
-    const doubt = unknown("'frag frag-off', beyond '!= 0'", spot);
+    const doubt = unknown("'frag frag-off', beyond '!= 0'", location);
     if (rangesInclude(values, 0n)) return doubt;
     return values.length === 1 && values[0][0] === 1n && values[0][1] === 0x1fffn ? later : all(later, doubt);
   },
@@ -157,8 +159,8 @@ export const OUTER_TYPE = coarse(TYPES.ether_type, WHICH_OTHER, [
 /** It is the protocol, unless extension headers come between, and the filter does not note whether they did. */
 export const NEXT_HEADER: Field = {
   type: TYPES.inet_proto,
-  holds: (values, spot) => {
-    const doubt = unknown("'ip6 nexthdr' ('meta l4proto' finds the protocol behind any extension headers)", spot);
+  holds: (values, location) => {
+    const doubt = unknown("'ip6 nexthdr' ('meta l4proto' finds the protocol behind any extension headers)", location);
     const among = (protocol: RangeSet): Condition => all(packet({ families: ['ipv6'], protocol }), doubt);
     if (intersectRanges(values, EXTENSION_HEADERS).length === 0) return among(values);
     const others = complementRanges(values, 8);

@@ -48,11 +48,14 @@ class FileReader {
       const why = table.dormant
         ? 'it is dormant'
         : table.families.length === 0 && 'the filter takes inet, ip, ip6 and netdev';
-      if (why) this.notices.push(noticeAt(table.spot, `the table ${quote(table.name)} is left out: ${why}`));
+      if (why) this.notices.push(noticeAt(table.location, `the table ${quote(table.name)} is left out: ${why}`));
       return why ? [] : table.finish();
     });
     if (chains.length === 0)
-      throw errorAt(tables[0].spot, 'no table has a chain that is active and of the family inet, ip, ip6 or netdev');
+      throw errorAt(
+        tables[0].location,
+        'no table has a chain that is active and of the family inet, ip, ip6 or netdev',
+      );
     return { file: source.file, chains, notices: this.notices, includes: [...(this.includes?.paths ?? [])] };
   }
 
@@ -162,14 +165,14 @@ class FileReader {
   }
 
   private readMember(lexer: Lexer, table: Table, kind: Token): void {
-    const spot = lexer.token;
+    const location = lexer.token;
     const name = lexer.joined(`the ${kind.text}'s name`);
     if (kind.text !== 'chain') {
       table.declareSet(name).read(lexer, kind);
       return;
     }
-    const chain = table.declareChain(name, spot);
-    chain.spot = spot;
+    const chain = table.declareChain(name, location);
+    chain.location = location;
     this.readBody(lexer, kind, (inner) => readChainStatement(inner, table, chain));
   }
 }

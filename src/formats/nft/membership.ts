@@ -135,7 +135,7 @@ function hasAny(subject: Subject, cells: readonly Cell[]): Condition {
     : [];
   if (field.type === 'name') {
     const names = cells.filter((cell) => typeof cell === 'string');
-    return any(names.length > 0 ? [{ kind: field.direction, names, spot: token }, ...parts] : parts);
+    return any(names.length > 0 ? [{ kind: field.direction, names, location: token }, ...parts] : parts);
   }
   const values = unmask(normaliseRanges(cells.filter(isRange)), subject.mask, field.type.bits);
   return any([values ? field.holds(values, token) : unknown('a mask with so many gaps', token), ...parts]);

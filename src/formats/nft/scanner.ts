@@ -1,7 +1,7 @@
-import { quote, type Source, type Spot } from '../../text/source.js';
+import { quote, type Source, type SourceLocation } from '../../text/source.js';
 import { checkComment } from './comments.js';
 
-export interface Token extends Spot {
+export interface Token extends SourceLocation {
   readonly kind: 'word' | 'string' | 'symbol' | 'newline' | 'end';
   /** A word in lower case, or a string without its quotes. */
   readonly text: string;
@@ -23,7 +23,7 @@ export class Scanner {
   #line: number;
 
   constructor(
-    { source, start, line }: Spot,
+    { source, start, line }: SourceLocation,
     private readonly end = source.text.length,
   ) {
     this.#source = source;

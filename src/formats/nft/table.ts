@@ -1,7 +1,7 @@
 import type { Family } from '../../packet/packet.js';
 import type { Chain, Step } from '../../rules/chains.js';
 import { watchHeap } from '../../text/heap.js';
-import { errorAt, quote, type Source, type Spot } from '../../text/source.js';
+import { errorAt, quote, type Source, type SourceLocation } from '../../text/source.js';
 import { Namespace } from '../namespace.js';
 import { NamedSet } from './sets.js';
 
@@ -22,15 +22,16 @@ export class Table {
     /** As in `inet/filter`. */
     readonly name: string,
     readonly families: readonly Family[],
-    readonly spot: Spot,
+    readonly location: SourceLocation,
   ) {}
 
   /** Declaring one again adds to it. */
-  declareChain(name: string | undefined, spot: Spot): ChainDraft {
+  declareChain(name: string | undefined, location: SourceLocation): ChainDraft {
     const { families, name: table } = this;
     const own = name ?? `(inline chain ${++this.anonymous})`;
     return (
-      this.chains.asWritten(own) ?? this.chains.set(own, { name: own, table, families, spot, steps: [], drafts: [] })
+      this.chains.asWritten(own) ??
+      this.chains.set(own, { name: own, table, families, location, steps: [], drafts: [] })
     );
   }
 
@@ -38,11 +39,11 @@ export class Table {
     return this.sets.asWritten(name) ?? this.sets.set(name, new NamedSet(name));
   }
 
-  chain(name: string, user: Spot): ChainDraft {
+  chain(name: string, user: SourceLocation): ChainDraft {
     return this.chains.get(name) ?? this.lacks('chain', name, user);
   }
 
-  set(name: string, user: Spot): NamedSet {
+  set(name: string, user: SourceLocation): NamedSet {
     return this.sets.get(name) ?? this.lacks('set', name, user);
   }
 
@@ -57,16 +58,16 @@ export class Table {
     return chains;
   }
 
-  private lacks(kind: string, name: string, user: Spot): never {
+  private lacks(kind: string, name: string, user: SourceLocation): never {
     throw errorAt(user, `there is no ${kind} ${quote(name)} in this table`);
   }
 }
 
 /** The table and the chain that bare lines belong to. */
 export function bareChain(source: Source, families: readonly Family[]): { table: Table; chain: ChainDraft } {
-  const spot = { source, start: 0, line: 1 };
-  const table = new Table('inet/filter', families, spot);
-  const chain = table.declareChain('input', spot);
+  const location = { source, start: 0, line: 1 };
+  const table = new Table('inet/filter', families, location);
+  const chain = table.declareChain('input', location);
   chain.hook = { name: 'input', priority: 0 };
   return { table, chain };
 }

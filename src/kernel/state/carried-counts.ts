@@ -7,11 +7,11 @@ import { Counters } from '../../classify/counters.js';
 import type { CpuStates } from '../cpus.js';
 
 /** For each counter of a program: its account, or -1 for none, above a bit that is set if it counts accepted packets. */
-export type Bookings = Int32Array;
+export type Assignments = Int32Array;
 
-export const booking = (account: number, accepted: boolean): number => (account << 1) | Number(accepted);
-export const accountOf = (booked: number): number => booked >> 1;
-export const rebook = (booked: number, account: number): number => (account << 1) | (booked & 1);
+export const assignment = (account: number, accepted: boolean): number => (account << 1) | Number(accepted);
+export const accountOf = (assigned: number): number => assigned >> 1;
+export const reassign = (assigned: number, account: number): number => (account << 1) | (assigned & 1);
 
 /** The totals are not sums of accounts, since they keep the packets of rules that are gone. */
 const TOTALS = ['accepted', 'dropped', 'checks', 'reorders'] as const;
@@ -27,45 +27,45 @@ export class Balance {
     this.accounts = new Counters(count);
   }
 
-  book(cpus: CpuStates, bookings: Bookings): void {
-    const counters = new Counters(bookings.length);
+  addCounters(cpus: CpuStates, assignments: Assignments): void {
+    const counters = new Counters(assignments.length);
     cpus.addTo(counters);
     this.checks += cpus.checks;
-    for (let counter = 0; counter < bookings.length; counter++) {
-      const [booked, packets] = [bookings[counter], counters.packets[counter]];
-      if (booked & 1) this.accepted += packets;
+    for (let counter = 0; counter < assignments.length; counter++) {
+      const [assigned, packets] = [assignments[counter], counters.packets[counter]];
+      if (assigned & 1) this.accepted += packets;
       else this.dropped += packets;
-      if (booked >= 0) this.accounts.add(accountOf(booked), packets, counters.bytes[counter]);
+      if (assigned >= 0) this.accounts.add(accountOf(assigned), packets, counters.bytes[counter]);
     }
   }
 
-  /** `heirs` has each account's number in the result, or -1 to close it. */
-  carried(heirs: Int32Array, count: number): Balance {
+  /** `mapping` has each account's number in the result, or -1 to close it. */
+  carried(mapping: Int32Array, count: number): Balance {
     const next = new Balance(count);
     for (const total of TOTALS) next[total] = this[total];
     const { packets, bytes } = this.accounts;
-    for (let account = 0; account < heirs.length; account++) {
-      if (heirs[account] >= 0) next.accounts.add(heirs[account], packets[account], bytes[account]);
+    for (let account = 0; account < mapping.length; account++) {
+      if (mapping[account] >= 0) next.accounts.add(mapping[account], packets[account], bytes[account]);
     }
     return next;
   }
 }
 
-export interface Ledger {
+export interface CarriedCounts {
   /** It has as many accounts as the program has counters, though some may be unused. */
   readonly opening: Balance;
-  readonly own: Bookings;
-  readonly previous: Bookings;
+  readonly own: Assignments;
+  readonly previous: Assignments;
 }
 
 /** Doubles: the number of accounts, the totals, the packets and the bytes. Then both bookings, as 32-bit integers. */
-export function encodeLedger({ opening, own, previous }: Ledger): Buffer {
+export function encodeCarriedCounts({ opening, own, previous }: CarriedCounts): Buffer {
   const head = Float64Array.of(own.length, ...TOTALS.map((total) => opening[total]));
   const parts = [head, opening.accounts.packets, opening.accounts.bytes, own, previous];
   return Buffer.concat(parts.map((part) => new Uint8Array(part.buffer, part.byteOffset, part.byteLength)));
 }
 
-export function decodeLedger(bytes: Buffer): Ledger {
+export function decodeCarriedCounts(bytes: Buffer): CarriedCounts {
   const { buffer } = new Uint8Array(bytes);
   const [count, ...totals] = new Float64Array(buffer, 0, 1 + TOTALS.length);
   const opening = new Balance(count);
@@ -75,6 +75,6 @@ export function decodeLedger(bytes: Buffer): Ledger {
   const start = 8 * (1 + TOTALS.length);
   opening.accounts.packets.set(new Float64Array(buffer, start, count));
   opening.accounts.bytes.set(new Float64Array(buffer, start + 8 * count, count));
-  const bookings = new Int32Array(buffer, start + 16 * count);
-  return { opening, own: bookings.subarray(0, count), previous: bookings.subarray(count) };
+  const assignments = new Int32Array(buffer, start + 16 * count);
+  return { opening, own: assignments.subarray(0, count), previous: assignments.subarray(count) };
 }

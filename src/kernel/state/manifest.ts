@@ -31,7 +31,7 @@ export interface Unconfirmed {
 }
 
 /** One set of rules in a program, and how it is run. */
-export interface EditionRecord {
+export interface GenerationRecord {
   readonly file: string;
   readonly families: readonly Family[];
   readonly policy: Verdict;
@@ -47,10 +47,10 @@ export interface EditionRecord {
 
 export interface Manifest {
   /** One, or in a trial two: the second is in force from the deadline on. */
-  readonly editions: readonly EditionRecord[];
+  readonly generations: readonly GenerationRecord[];
   /** Nanoseconds on the monotonic clock, in decimal. */
   readonly deadline?: string;
-  readonly ledger: number;
+  readonly carried: number;
   readonly order: number;
   /** The counters of the program that this one replaced, in which packets may have been counted after that. */
   readonly previousCpus?: number;
@@ -61,16 +61,26 @@ export interface Manifest {
   readonly rolledBack?: readonly string[];
 }
 
+/** Two fields have other names in the stored JSON. */
+type StoredManifest = Omit<Manifest, 'generations' | 'carried'> & {
+  readonly editions: Manifest['generations'];
+  readonly ledger: number;
+};
+
 /** The version comes first, as four bytes, in this and every later layout. */
-export function encodeManifest(manifest: Manifest): Buffer {
-  const bytes = Buffer.from(`0000${JSON.stringify(manifest)}`);
+export function encodeManifest({ generations, carried, ...rest }: Manifest): Buffer {
+  const stored: StoredManifest = { editions: generations, ledger: carried, ...rest };
+  const bytes = Buffer.from(`0000${JSON.stringify(stored)}`);
   bytes.writeUInt32LE(LAYOUT_VERSION);
   return bytes;
 }
 
 export function decodeManifest(bytes: Buffer, name: string): Manifest {
   const version = bytes.readUInt32LE();
-  if (version === LAYOUT_VERSION) return JSON.parse(bytes.toString('utf8', 4)) as Manifest;
+  if (version === LAYOUT_VERSION) {
+    const { editions, ledger, ...rest } = JSON.parse(bytes.toString('utf8', 4)) as StoredManifest;
+    return { generations: editions, carried: ledger, ...rest };
+  }
   throw new HostError(
     `the filter on ${printable(name)} has layout version ${version}, and this mrf knows ${LAYOUT_VERSION}. ` +
       'It goes on filtering. Use the mrf that attached it, or remove it with "mrf detach".',

@@ -4,25 +4,25 @@ import type { RuleSet } from '../../rules/model.js';
 import { CpuStates } from '../cpus.js';
 import { mapMemory, readConstant } from '../maps.js';
 import type { AttachedFilter } from './attached.js';
-import { accountOf, type Balance, decodeLedger, type Ledger } from './carried-counts.js';
+import { accountOf, type Balance, type CarriedCounts, decodeCarriedCounts } from './carried-counts.js';
 import { unpackDescriptions, unpackRules } from './rules.js';
 
-/** Reads the maps that an attached filter's manifest names. Editions are given by their index there. */
+/** Reads the maps that an attached filter's manifest names. Generations are given by their index there. */
 export class StoredState {
-  /** The edition in force when this was made. */
+  /** The generation in force when this was made. */
   readonly inForce: number;
 
   constructor(readonly attached: AttachedFilter) {
     this.inForce = (attached.secondsLeft ?? 1) > 0 ? 0 : 1;
   }
 
-  descriptions(edition: number): Description[] {
-    const { rules } = this.attached.manifest.editions[edition];
+  descriptions(generation: number): Description[] {
+    const { rules } = this.attached.manifest.generations[generation];
     return unpackDescriptions(readConstant(this.attached.map(rules.map)), rules);
   }
 
-  ruleSet(edition: number): RuleSet {
-    const { file, families, policy, rules } = this.attached.manifest.editions[edition];
+  ruleSet(generation: number): RuleSet {
+    const { file, families, policy, rules } = this.attached.manifest.generations[generation];
     return {
       file,
       families,
@@ -33,32 +33,32 @@ export class StoredState {
   }
 
   /** The published order, as `describeOrder` gives it. */
-  order(edition: number): Int32Array {
+  order(generation: number): Int32Array {
     const { manifest, scope } = this.attached;
     const { fd, valueSize } = this.attached.map(manifest.order);
-    const start = edition === 0 ? 0 : manifest.editions[0].orderLength;
+    const start = generation === 0 ? 0 : manifest.generations[0].orderLength;
     const words = new Int32Array(mapMemory(scope, fd, valueSize, 'read'));
-    return words.slice(start, start + manifest.editions[edition].orderLength);
+    return words.slice(start, start + manifest.generations[generation].orderLength);
   }
 
-  /** The ledger, with everything but the program's own counters in its opening balance. */
-  ledger(): Ledger {
+  /** The carried counts, with everything but the program's own counters in its opening balance. */
+  carried(): CarriedCounts {
     const { attached } = this;
-    const ledger = decodeLedger(readConstant(attached.map(attached.manifest.ledger)));
+    const carried = decodeCarriedCounts(readConstant(attached.map(attached.manifest.carried)));
     const { previousCpus } = attached.manifest;
-    if (previousCpus !== undefined) ledger.opening.book(this.cpus(previousCpus), ledger.previous);
-    ledger.opening.reorders += attached.reorders;
-    return ledger;
+    if (previousCpus !== undefined) carried.opening.addCounters(this.cpus(previousCpus), carried.previous);
+    carried.opening.reorders += attached.reorders;
+    return carried;
   }
 
   /** All that has been counted, and the accounts of the program's counters. */
-  counts(): { balance: Balance; own: Ledger['own'] } {
-    const { opening, own } = this.ledger();
-    opening.book(this.cpus('mrf_cpus'), own);
+  counts(): { balance: Balance; own: CarriedCounts['own'] } {
+    const { opening, own } = this.carried();
+    opening.addCounters(this.cpus('mrf_cpus'), own);
     return { balance: opening, own };
   }
 
-  /** All that has been counted. Adds what belongs to the edition in force to its `counters`. */
+  /** All that has been counted. Adds what belongs to the generation in force to its `counters`. */
   countInto(counters: Counters): Balance {
     const { balance, own } = this.counts();
     const first = this.inForce === 0 ? 0 : own.length - counters.packets.length;

@@ -12,7 +12,7 @@ import { parseRule } from '../../../src/load/single-rule.js';
 import { dissect } from '../../../src/packet/dissect.js';
 import { createKey } from '../../../src/packet/key.js';
 import { decodeRule, encodeRule } from '../../../src/rules/encode.js';
-import { findHeirs } from '../../../src/rules/mapping.js';
+import { mapRules } from '../../../src/rules/mapping.js';
 import { REPLAY_ACTION_BITS } from '../../../src/table/abi.js';
 import { ruleSets, traffic } from '../../support/arbitraries.js';
 import { edgePackets, HARD_SHAPES, hardRules } from '../../support/hard-rules.js';
@@ -73,7 +73,7 @@ for (const name of NAMES) {
       const keyed = [...ruleSet.rules, ...other.rules.slice(0, 4)].map((rule) => [random.fraction(), rule]);
       const next = { ...ruleSet, rules: keyed.sort(([a], [b]) => a - b).map(([, rule]) => rule) };
       const plan = planRules(next, name);
-      carryOrder(plan, describeOrder(old.families), findHeirs(ruleSet.rules, next.rules));
+      carryOrder(plan, describeOrder(old.families), mapRules(ruleSet.rules, next.rules));
       t.deepEqual(classify(plan, packets), scan(next, packets));
     });
     fc.assert(property, { seed: 13, numRuns: 25 });
@@ -85,7 +85,7 @@ for (const name of NAMES) {
       classify(old, packets);
       const rules = JSON.parse(JSON.stringify(ruleSet.rules.map(encodeRule))).map(decodeRule);
       const plan = planRules({ ...ruleSet, rules }, name);
-      carryOrder(plan, describeOrder(old.families), findHeirs(ruleSet.rules, rules));
+      carryOrder(plan, describeOrder(old.families), mapRules(ruleSet.rules, rules));
       t.deepEqual(describeOrder(plan.families), describeOrder(old.families));
     });
     fc.assert(property, { seed: 14, numRuns: 25 });

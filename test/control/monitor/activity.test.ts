@@ -14,7 +14,7 @@ test('the parts of rule 0 count under their own verdicts', (t) => {
 });
 
 test('no rate spans a change', (t) => {
-  const after = readingOf(RULES, [0, 3, 0, 0], { time: 1, edition: '2.0' });
+  const after = readingOf(RULES, [0, 3, 0, 0], { time: 1, generation: '2.0' });
   t.like(activityBetween(readingOf(RULES, [0, 50, 0, 0]), after, 3), {
     accepted: { packets: 3, packetsPerSecond: null },
     checksPerPacket: null,
