@@ -67,7 +67,7 @@ export function markQuiet({ entries, listStart, entryOf, marks }: Layout): void 
     for (let member = head; member < end; member++) {
       if (entries.flags(entryOf[member]) === 0) marks[member] |= QUIET;
     }
-    for (let field = 0; field < entries.fields && end - head > 1; field++) {
+    for (let field = 0; field < entries.ranges && end - head > 1; field++) {
       let highestLow = 0;
       let lowestHigh = Number.POSITIVE_INFINITY;
       for (let member = head; member < end; member++) {

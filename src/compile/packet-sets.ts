@@ -1,8 +1,11 @@
 /** Sets of packets, each the union of some matches. */
+
+import { type ExtraField, extraEntries, fieldNamed, type KeyField } from '../packet/fields.js';
 import { BOTH_PORTS, LATER_FRAGMENT, NO_PORTS } from '../packet/key.js';
 import { ANY_PORT } from '../packet/protocols.js';
 import { complementRanges, normaliseRanges, type RangeSet } from '../packet/ranges.js';
 import { encodeMatches } from '../rules/encode.js';
+import { LENGTH_FIELDS } from '../rules/field-match.js';
 import {
   alwaysHasPorts,
   canMatch,
@@ -23,10 +26,21 @@ const FEW = 4;
 const OVERHEAD = 16;
 
 function weigh(match: Match): number {
+  const extra = match.extra ? extraEntries(match.extra).reduce((sum, [, set]) => sum + set.length, 0) : 0;
   return RANGE_FIELDS.reduce(
     (sum, field) => sum + (match[field]?.length ?? 0),
-    OVERHEAD * (match.tcpFlags?.length ?? 1),
+    OVERHEAD * (match.tcpFlags?.length ?? 1) + extra,
   );
+}
+
+const isKeyField = (field: KeyField | ExtraField): field is KeyField => RANGE_FIELDS.includes(field as KeyField);
+
+function valuesOf(match: Match, field: KeyField | ExtraField): RangeSet | undefined {
+  return isKeyField(field) ? match[field] : match.extra?.[field];
+}
+
+function withValues(match: Match, field: KeyField | ExtraField, values: RangeSet | undefined): Match {
+  return isKeyField(field) ? { ...match, [field]: values } : { ...match, extra: { ...match.extra, [field]: values } };
 }
 
 /** Each operation can multiply its operands, so all of them pay as they go. */
@@ -52,18 +66,21 @@ export class Algebra {
   /** Makes one match of those that differ in one field alone. */
   join(matches: Packets): Packets {
     let joined = matches;
-    for (const field of RANGE_FIELDS) {
+    if (joined.length < FEW) return joined;
+    const extra = new Set(matches.flatMap((match) => extraEntries(match.extra).map(([field]) => field)));
+    for (const field of [...RANGE_FIELDS, ...extra]) {
       if (joined.length < FEW) break;
-      if (!joined.some((match) => match[field])) continue;
+      if (!joined.some((match) => valuesOf(match, field))) continue;
       const groups = new Map<string, Match[]>();
       for (const match of joined) {
         this.spend(weigh(match));
-        const name = `${!match[field]} ${JSON.stringify(encodeMatches([{ ...match, [field]: undefined }]))}`;
+        const others = JSON.stringify(encodeMatches([withValues(match, field, undefined)]));
+        const name = `${!valuesOf(match, field)} ${others}`;
         if (!groups.get(name)?.push(match)) groups.set(name, [match]);
       }
       joined = [...groups.values()].map((group) => {
-        if (group.length === 1 || !group[0][field]) return group[0];
-        return { ...group[0], [field]: normaliseRanges(group.flatMap((match) => match[field] ?? [])) };
+        if (group.length === 1 || !valuesOf(group[0], field)) return group[0];
+        return withValues(group[0], field, normaliseRanges(group.flatMap((match) => valuesOf(match, field) ?? [])));
       });
     }
     return joined;
@@ -109,6 +126,11 @@ export class Algebra {
     }
     peelField('sport', 16);
     peelField('dport', 16);
+    // Lengths go first, so that a piece tests a field only in packets that have it.
+    const extra = extraEntries(hole.extra).sort(([a], [b]) => Number(isLength(b)) - Number(isLength(a)));
+    for (const [field, set] of extra) {
+      peel({ extra: { [field]: complementRanges(set, fieldNamed(field).bits) } }, { extra: { [field]: set } });
+    }
     const { tcpFlags } = hole;
     if (tcpFlags) {
       this.spend(256);
@@ -117,6 +139,8 @@ export class Algebra {
     return pieces;
   }
 }
+
+const isLength = (field: ExtraField): boolean => Object.values<ExtraField>(LENGTH_FIELDS).includes(field);
 
 function apart(a: RangeSet | undefined, b: RangeSet | undefined): boolean {
   if (!a?.length || !b?.length) return false;

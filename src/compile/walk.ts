@@ -173,7 +173,7 @@ export class Walk {
       (match) => !match.laterFragment || this.algebra.subtract([match], this.fragments).length > 0,
     );
     for (const match of fresh) {
-      const wide = !match.saddr && !match.daddr && !match.sport && !match.dport && !match.tcpFlags;
+      const wide = !match.saddr && !match.daddr && !match.sport && !match.dport && !match.tcpFlags && !match.extra;
       if (wide && this.fragments.length < MOST_REMEMBERED) this.fragments.push(match);
     }
     return fresh;

@@ -1,6 +1,9 @@
 /** Frame to key. bpf/parse.h does the same in the kernel, and a property test holds the two together. */
+
 import { ETHERNET_HEADER, ETHERTYPE_IPV4, ETHERTYPE_IPV6, type Frame, MAX_VLAN_TAGS } from './frame.js';
 import * as field from './key.js';
+import { FRAGMENT_HEADER, type Layers, LINK, NETWORK, TRANSPORT_LAYER } from './layers.js';
+import { fixedHeaderLength } from './protocols.js';
 import { isIpv6ExtensionHeader } from './synthesize.js';
 
 export const PARSED = 0;
@@ -13,22 +16,15 @@ export const UNKNOWN_FAMILY = 3;
 const MAX_EXTENSION_HEADERS = 8;
 const TCP = 6;
 const FRAGMENT = 44;
-const FIXED_HEADER = new Uint8Array(256);
-for (const [protocol, length] of [
-  [1, 8],
-  [TCP, 20],
-  [17, 8],
-  [58, 8],
-  [132, 12],
-]) {
-  FIXED_HEADER[protocol] = length;
-}
+const FIXED_HEADER = new Uint8Array(256).map((_, protocol) => fixedHeaderLength(protocol));
 
-/** Fills the key, and returns PARSED, MALFORMED or SNAPPED. */
-export function dissect(frame: Frame, key: field.Key): number {
+/** Fills the key but for its columns, and the layers if they are wanted. Returns PARSED, MALFORMED or SNAPPED. */
+export function dissect(frame: Frame, key: field.Key, layers?: Layers): number {
   const { data, start, length } = frame;
   for (let i = 0; i < field.KEY_LENGTH; i++) key[i] = 0;
   key[field.FAMILY] = UNKNOWN_FAMILY;
+  layers?.clear();
+  layers?.set(LINK, 0, ETHERNET_HEADER);
   let offset = ETHERNET_HEADER;
   let problem = reach(frame, offset, length);
   if (problem) return problem;
@@ -41,8 +37,9 @@ export function dissect(frame: Frame, key: field.Key): number {
     if (key[field.VLAN] <= 1) key[field.VLAN] = (read16(data, start + offset - 4) & 0xfff) + 1;
     type = read16(data, start + offset - 2);
   }
-  if (type === ETHERTYPE_IPV4) return dissectIpv4(frame, offset, key);
-  if (type === ETHERTYPE_IPV6) return dissectIpv6(frame, offset, key);
+  if (type === ETHERTYPE_IPV4) return dissectIpv4(frame, offset, key, layers);
+  if (type === ETHERTYPE_IPV6) return dissectIpv6(frame, offset, key, layers);
+  layers?.set(NETWORK, offset, length);
   key[field.FAMILY] = field.OTHER;
   return PARSED;
 }
@@ -69,7 +66,7 @@ function packetEnd(start: number, claimed: number, frameLength: number): number 
   return claimed === 0 || start + claimed > frameLength ? frameLength : start + claimed;
 }
 
-function dissectIpv4(frame: Frame, offset: number, key: field.Key): number {
+function dissectIpv4(frame: Frame, offset: number, key: field.Key, layers: Layers | undefined): number {
   const { data } = frame;
   const ip = frame.start + offset;
   key[field.FAMILY] = field.IPV4;
@@ -81,10 +78,13 @@ function dissectIpv4(frame: Frame, offset: number, key: field.Key): number {
   key[field.SADDR] = read32(data, ip + 12);
   key[field.DADDR] = read32(data, ip + 16);
   key[field.PROTOCOL] = data[ip + 9];
-  return read16(data, ip + 6) & 0x1fff ? PARSED : dissectTransport(frame, offset + headerLength, end, key);
+  layers?.set(NETWORK, offset, end);
+  if (read16(data, ip + 6) & 0x1fff) return PARSED;
+  layers?.set(TRANSPORT_LAYER, offset + headerLength, end);
+  return dissectTransport(frame, offset + headerLength, end, key);
 }
 
-function dissectIpv6(frame: Frame, ipOffset: number, key: field.Key): number {
+function dissectIpv6(frame: Frame, ipOffset: number, key: field.Key, layers: Layers | undefined): number {
   const { data, start } = frame;
   const ip = start + ipOffset;
   let offset = ipOffset + 40;
@@ -97,17 +97,20 @@ function dissectIpv6(frame: Frame, ipOffset: number, key: field.Key): number {
     key[field.DADDR_WORDS[word]] = read32(data, ip + 24 + 4 * word);
   }
   const end = packetEnd(offset, read16(data, ip + 4), frame.length);
+  layers?.set(NETWORK, ipOffset, end);
   key[field.PROTOCOL] = data[ip + 6];
   for (let seen = 0; isIpv6ExtensionHeader(key[field.PROTOCOL]); seen++) {
     problem = seen === MAX_EXTENSION_HEADERS ? MALFORMED : reach(frame, offset + 8, end);
     if (problem) return problem;
     const header = start + offset;
     const fragment = key[field.PROTOCOL] === FRAGMENT;
+    if (fragment && layers?.lengths[FRAGMENT_HEADER] === 0) layers.set(FRAGMENT_HEADER, offset, offset + 8);
     offset += fragment ? 8 : (data[header + 1] + 1) * 8;
     if (offset > end) return MALFORMED;
     key[field.PROTOCOL] = data[header];
     if (fragment && read16(data, header + 2) & 0xfff8) return PARSED;
   }
+  layers?.set(TRANSPORT_LAYER, offset, end);
   return dissectTransport(frame, offset, end, key);
 }
 

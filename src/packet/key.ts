@@ -1,6 +1,9 @@
+import { KEY_FIELDS } from './fields.js';
+
 /**
  * A key is everything that a rule can ask about a packet, as unsigned 32-bit fields.
  * The fields that IPv4 uses come first, so a loop over an IPv4 key stops early.
+ * From `KEY_LENGTH` on come the columns of the extra fields that the rules test.
  */
 export type Key = Uint32Array;
 
@@ -34,8 +37,13 @@ export const IPV6 = 1;
 export const OTHER = 2;
 
 /** The width in bits of each range field. */
-export const FIELD_BITS: readonly number[] = [32, 32, 16, 16, 8, 2, 13, 32, 32, 32, 32, 32, 32];
+export const FIELD_BITS: readonly number[] = [
+  ...(['saddr', 'daddr', 'dport', 'sport', 'protocol'] as const).map((field) => KEY_FIELDS[field].bits[IPV4]),
+  2,
+  KEY_FIELDS.vlan.bits[IPV4] + 1,
+  ...Array<number>(IPV6_FIELDS - IPV4_FIELDS).fill(32),
+];
 
-export function createKey(): Key {
-  return new Uint32Array(KEY_LENGTH);
+export function createKey(columns = 0): Key {
+  return new Uint32Array(KEY_LENGTH + columns);
 }

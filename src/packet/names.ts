@@ -17,6 +17,13 @@ export const FAMILY_NAMES = names('ipv4=2 ipv6=10');
 
 export const ETHERTYPE_NAMES = names('ip=2048 arp=2054 vlan,8021q=33024 ip6=34525 8021ad=34984');
 
+export const DSCP_NAMES = names(`
+  cs0,be,df=0 lephb=1 cs1=8 af11=10 af12=12 af13=14 cs2=16 af21=18 af22=20 af23=22 cs3=24 af31=26 af32=28 af33=30 cs4=32
+  af41=34 af42=36 af43=38 cs5=40 va=44 ef=46 cs6=48 cs7=56
+`);
+
+export const ECN_NAMES = names('not-ect=0 ect1=1 ect0=2 ce=3');
+
 export const STATE_NAMES = names('invalid=1 established=2 related=4 new=8 untracked=64');
 
 export const TCP_FLAG_NAMES = names('fin=1 syn=2 rst=4 psh=8 ack=16 urg=32 ecn,ece=64 cwr=128');

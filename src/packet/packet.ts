@@ -1,4 +1,5 @@
 /** A packet as plain values, and the words that every other folder uses for it. */
+import type { Extra } from './fields.js';
 
 export type Verdict = 'accept' | 'drop';
 
@@ -22,4 +23,6 @@ export interface Packet {
   readonly vlan?: bigint;
   readonly tcpFlags?: number;
   readonly laterFragment?: boolean;
+  /** An extra field that is left out has an ordinary value: see `valueInPacket`. */
+  readonly extra?: Extra<bigint>;
 }

@@ -11,6 +11,13 @@ export const only = (...values: bigint[]): RangeSet => values.map((value) => [va
 /** A packet too short for one of these headers is malformed. So if it has no ports, it is a later fragment. */
 export const FIXED_HEADERS = only(ICMP, TCP, UDP, ICMPV6, SCTP);
 
+/** The length of one of those headers. It is 0 for any other protocol. */
+export function fixedHeaderLength(protocol: number): number {
+  if (protocol === Number(TCP)) return 20;
+  if (protocol === Number(SCTP)) return 12;
+  return [ICMP, UDP, ICMPV6].includes(BigInt(protocol)) ? 8 : 0;
+}
+
 /** The IPv6 extension headers that the filter looks behind. */
 export const EXTENSION_HEADERS: RangeSet = [...only(0n), [43n, 44n], ...only(60n)];
 

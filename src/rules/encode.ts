@@ -1,5 +1,6 @@
 /** Rules as JSON, for the kernel to keep and for a controller to be sent. The form is part of the layout version. */
 
+import { type Extra, extraEntries } from '../packet/fields.js';
 import type { Range, RangeSet } from '../packet/ranges.js';
 import { watchHeap } from '../text/heap.js';
 import { RANGE_FIELDS } from './match.js';
@@ -8,7 +9,7 @@ import type { Match, Rule } from './model.js';
 type RangeField = (typeof RANGE_FIELDS)[number];
 /** The steps from each end of a range to the next, which deflate well. A step too large for a double is in hex. */
 type Steps = readonly (number | string)[];
-export type EncodedMatch = Omit<Match, RangeField> & { readonly [Field in RangeField]?: Steps };
+export type EncodedMatch = Readonly<WithSets<Steps>>;
 export type Description = Omit<Rule, 'matches'>;
 export type EncodedRule = Description & { readonly matches: readonly EncodedMatch[] };
 
@@ -31,7 +32,7 @@ export function encodeMatches(matches: readonly Match[]): EncodedMatch[] {
   return matches.map((match) => convert(match, encodeRanges));
 }
 
-type WithSets<Set> = Omit<Match, RangeField> & { [Field in RangeField]?: Set };
+type WithSets<Set> = Omit<Match, RangeField | 'extra'> & { [Field in RangeField]?: Set } & { extra?: Extra<Set> };
 
 /** The fields come out in one fixed order, so that equal matches give equal JSON. */
 function convert<From, To>(match: WithSets<From>, convertSet: (set: From) => To): WithSets<To> {
@@ -47,6 +48,8 @@ function convert<From, To>(match: WithSets<From>, convertSet: (set: From) => To)
     const set = match[field];
     if (set) converted[field] = convertSet(set);
   }
+  const extra = extraEntries(match.extra);
+  if (extra.length > 0) converted.extra = Object.fromEntries(extra.map(([field, set]) => [field, convertSet(set)]));
   return converted;
 }
 

@@ -1,3 +1,4 @@
+import { type ExtraField, extraEntries, KEY_FIELDS, type KeyField } from '../packet/fields.js';
 import { BOTH_PORTS, LATER_FRAGMENT, NO_PORTS, SPORT_ONLY } from '../packet/key.js';
 import { UNTAGGED } from '../packet/packet.js';
 import { FIXED_HEADERS } from '../packet/protocols.js';
@@ -5,7 +6,7 @@ import type { RangeSet } from '../packet/ranges.js';
 import { complementRanges, intersectRanges } from '../packet/ranges.js';
 import type { FlagPattern, Match } from './model.js';
 
-export const RANGE_FIELDS = ['saddr', 'daddr', 'protocol', 'sport', 'dport', 'vlan'] as const;
+export const RANGE_FIELDS = Object.keys(KEY_FIELDS) as readonly KeyField[];
 
 const FLAG_BITS = 8;
 
@@ -27,6 +28,14 @@ export function intersectMatches(a: Match, b: Match): Match {
   if (lacks) both.lacks = lacks;
   const [first, second] = [a.tcpFlags, b.tcpFlags];
   if (first || second) both.tcpFlags = first && second ? intersectFlags(first, second) : (first ?? second);
+  if (a.extra || b.extra) both.extra = intersectExtra(a.extra, b.extra);
+  return both;
+}
+
+function intersectExtra(a: Match['extra'], b: Match['extra']): Match['extra'] {
+  if (!a || !b) return a ?? b;
+  const both: Partial<Record<ExtraField, RangeSet>> = { ...a };
+  for (const [field, set] of extraEntries(b)) both[field] = intersectRanges(both[field] ?? set, set);
   return both;
 }
 
@@ -42,6 +51,7 @@ function intersectFlags(first: readonly FlagPattern[], second: readonly FlagPatt
 export function canMatch(match: Match): boolean {
   if (leastTransport(match) > mostTransport(match)) return false;
   const sets: (RangeSet | undefined)[] = RANGE_FIELDS.map((field) => match[field]);
+  if (match.extra) sets.push(...Object.values(match.extra));
   return [match.families, match.tcpFlags, ...sets].every((alternatives) => alternatives?.length !== 0);
 }
 

@@ -1,4 +1,5 @@
 /** What every rule format is read into. Plain data: it knows nothing of lists, maps or the kernel. */
+import type { Extra } from '../packet/fields.js';
 import type { Family, Verdict } from '../packet/packet.js';
 import type { RangeSet } from '../packet/ranges.js';
 
@@ -10,7 +11,7 @@ export interface FlagPattern {
 
 /** Conditions that must all hold. An absent one always does. */
 export interface Match {
-  /** With an address, exactly one IP family. With `other`, no condition but `vlan`. */
+  /** With an address, exactly one IP family. With `other`, no condition but `vlan` and `extra`. */
   readonly families: readonly Family[];
   readonly saddr?: RangeSet;
   readonly daddr?: RangeSet;
@@ -27,6 +28,8 @@ export interface Match {
   readonly laterFragment?: boolean;
   /** The packet ends before this port does, or is a later fragment. */
   readonly lacks?: 'sport' | 'dport';
+  /** Each of these has a value in every packet. `fieldMatches` adds that the packet must really have the field. */
+  readonly extra?: Extra<RangeSet>;
 }
 
 /** What `log` asks for. */

@@ -1,7 +1,9 @@
 /** Asking rules about one packet, by a plain scan. For traffic there are the classifiers. */
+import { extraEntries } from '../packet/fields.js';
 import type { Packet } from '../packet/packet.js';
 import { UNTAGGED, type Verdict } from '../packet/packet.js';
 import { rangesInclude } from '../packet/ranges.js';
+import { valueInPacket } from '../packet/values.js';
 import { flagsMatch, RANGE_FIELDS } from './match.js';
 import type { Match, Rule, RuleSet } from './model.js';
 
@@ -14,6 +16,8 @@ export function matchHolds(match: Match, packet: Packet): boolean {
   }
   if (tcpFlags && (packet.tcpFlags === undefined || !flagsMatch(tcpFlags, packet.tcpFlags))) return false;
   if (lacks && packet[lacks] !== undefined) return false;
+  if (!extraEntries(match.extra).every(([field, set]) => rangesInclude(set, valueInPacket(packet, field))))
+    return false;
   return laterFragment === undefined || laterFragment === (packet.laterFragment ?? false);
 }
 

@@ -5,15 +5,19 @@ import { alphaOf, costOf } from '../classify/cost.js';
 import { type Counters, fallbackCounters, unjudgedCounter, verdictOf } from '../classify/counters.js';
 import type { SimulatedName } from '../classify/names.js';
 import { summarise, type Totals } from '../classify/totals.js';
+import { columnsOf } from '../compile/columns.js';
 import { InputError } from '../errors.js';
+import { ColumnReader } from '../packet/columns.js';
 import { dissect, PARSED, SNAPPED } from '../packet/dissect.js';
 import type { Frame } from '../packet/frame.js';
 import { createKey, FAMILY, type Key } from '../packet/key.js';
+import { Layers } from '../packet/layers.js';
 import type { Verdict } from '../packet/packet.js';
 import type { RuleSet } from '../rules/model.js';
 import { PcapWriter } from '../traffic/pcap-writer.js';
 import { type ReadOptions, readTraffic, type TrafficSource } from '../traffic/read.js';
 import { type Expectations, ExpectationTally } from './expectations.js';
+import { SnapCheck } from './snapped.js';
 import { hiddenIpNotices, type Unjudged, UnjudgedTally } from './unjudged.js';
 
 export interface RunOptions extends ReadOptions {
@@ -37,7 +41,7 @@ export interface Report extends Totals {
   readonly classifier: string;
   /** Accepted, dropped and skipped together. */
   readonly packets: number;
-  /** Packets whose snap length cut off the headers needed. */
+  /** Packets whose snap length cut off a header or a field that was needed. */
   readonly skipped: number;
   /** The accepted frames that no rule and no policy judged, such as ARP or PPPoE under `inet` rules. */
   readonly unjudged: Unjudged;
@@ -81,7 +85,10 @@ export async function runTraffic(
   };
   const watched = onVerdict ?? writeAccepted ?? writeDropped;
   const expectations = new ExpectationTally(ruleSet);
-  const key = createKey();
+  const reader = new ColumnReader(columnsOf(ruleSet));
+  const key = createKey(reader.columns.length);
+  const layers = reader.columns.length > 0 ? new Layers() : undefined;
+  const snaps = new SnapCheck(ruleSet);
   const leftAlone = unjudgedCounter(ruleSet);
   const isLeftAlone = fallbackCounters(ruleSet).map((counter) => counter === leftAlone);
   const tally = new UnjudgedTally();
@@ -89,8 +96,10 @@ export async function runTraffic(
   let skipped = 0;
   const consume = (frame: Frame): void => {
     packets++;
-    const outcome = dissect(frame, key);
-    if (outcome === SNAPPED && !isLeftAlone[key[FAMILY]]) {
+    const outcome = dissect(frame, key, layers);
+    const cut =
+      layers && outcome === PARSED && reader.read(frame, layers, key) && snaps.needsCutColumn(key, reader.cut);
+    if ((outcome === SNAPPED || cut) && !isLeftAlone[key[FAMILY]]) {
       skipped++;
       onVerdict?.(0, 'skip');
       return;

@@ -12,6 +12,9 @@ export const MAX_RULES = MAX_ENTRIES;
 /** Values and ranges in one file. More than the entries, because neighbours merge and a rule has several fields. */
 export const MAX_VALUES = 5_000_000;
 
+/** Extra fields that one set of rules tests, where each 32 bits of a wide one count. Each makes every entry larger. */
+export const MAX_COLUMNS = 64;
+
 /** Conditions in one rule. */
 export const MAX_CONDITIONS = 64;
 

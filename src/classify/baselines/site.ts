@@ -97,7 +97,7 @@ export class Site {
 
   private hides(first: number, second: number, region: Region): boolean {
     const { entries } = this;
-    for (let field = 0; field < entries.fields; field++) {
+    for (let field = 0; field < entries.ranges; field++) {
       const cut = field < FIELDS.length;
       const low = cut ? this.low(second, field, region) : entries.low(second, field);
       const high = cut ? this.high(second, field, region) : entries.high(second, field);

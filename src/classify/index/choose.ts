@@ -1,6 +1,6 @@
 /** The builder is greedy, so it is run under several cost models, and the index that is cheapest to use is kept. */
 import type { Entries } from '../../compile/entries.js';
-import { BOTH_PORTS, createKey, FIELD_BITS, TRANSPORT, VLAN } from '../../packet/key.js';
+import { BOTH_PORTS, createKey, FIELD_BITS, KEY_LENGTH, TRANSPORT, VLAN } from '../../packet/key.js';
 import { type Layout, markQuiet } from '../layout.js';
 import { Lookup } from '../lookup.js';
 import { buildIndex } from './build.js';
@@ -41,7 +41,7 @@ function meanCost(layout: Layout): number {
     entryOf.map((_, member) => member),
     true,
   );
-  const key = createKey();
+  const key = createKey(entries.columns.length);
   let probes = 0;
   for (; probes < Math.min(PROBES, 4 * entries.count) && lookup.checks < MOST_PROBE_CHECKS; probes++) {
     const entry = (mix(probes, -1) >>> 0) % entries.count;
@@ -49,6 +49,9 @@ function meanCost(layout: Layout): number {
       const low = probes % 2 ? entries.low(entry, field) : 0;
       const high = probes % 2 ? entries.high(entry, field) : 2 ** FIELD_BITS[field] - 1;
       key[field] = low + ((mix(mix(probes, -1), field) >>> 0) % (high - low + 1));
+    }
+    for (let range = entries.fields; range < entries.ranges; range++) {
+      key[KEY_LENGTH + range - entries.fields] = entries.low(entry, range);
     }
     key[TRANSPORT] = BOTH_PORTS;
     key[VLAN] = entries.low(entry, VLAN);

@@ -1,5 +1,6 @@
 /** Adding a rule to a plan, or deleting one. The lists keep the order that they have learned. */
 
+import { columnsOf } from '../../compile/columns.js';
 import { MAX_DAG_ENTRIES } from '../../compile/dag.js';
 import type { Entries } from '../../compile/entries.js';
 import { expandRules } from '../../compile/expand.js';
@@ -26,9 +27,12 @@ export function editPlan(plan: Plan, edit: Edit, requested: ClassifierName): Pla
     throw new InputError(`cannot ${edit.rule ? 'add a rule as number' : 'delete rule'} ${edit.at}: ${range}`);
   }
   const ruleSet = { ...plan.ruleSet, rules: applyEdit(plan.ruleSet.rules, edit) };
-  const added = edit.rule && expandRules({ ...ruleSet, rules: [edit.rule] });
+  const alone = { ...ruleSet, rules: edit.rule ? [edit.rule] : [] };
+  const { columns } = plan.families[0].layout.entries;
+  const hasColumns = columnsOf(alone).every(({ name }) => columns.some((column) => column.name === name));
+  const added = edit.rule && hasColumns ? expandRules(alone, columns) : undefined;
   const drift = (plan.drift ?? 0) + (added ? total(added) : 1);
-  if (ruleSet.rules.length <= MAX_ENTRIES && fitsInPlace(plan, added ?? [], drift, requested)) {
+  if (hasColumns && ruleSet.rules.length <= MAX_ENTRIES && fitsInPlace(plan, added ?? [], drift, requested)) {
     const families = plan.families.map((lists, family) => editLists(lists, edit.at, added?.[family]));
     return { ...plan, ruleSet, families, drift, entries: plan.entries + total(added ?? []) };
   }
