@@ -17,6 +17,7 @@ const struct long_list *const long_list_type = 0;
 const struct address_set *const address_set_type = 0;
 const struct control *const control_type = 0;
 const struct flow *const flow_type = 0;
+const struct tests *const tests_type = 0;
 const struct logged *const logged_type = 0;
 
 #define REPLAY_ACTION_BITS 3
@@ -33,21 +34,26 @@ static __always_inline __u32 decide(struct xdp_md *ctx, struct cpu_state *cpu, _
     struct search search;
     struct key key;
 
-    if (likely(parse_plain_ipv4(data, end, length, &key)))
-        return classify(&search, cpu, &key, IPV4, WORDS4);
-    if (parse_plain_ipv6(data, end, length, &key))
-        return classify(&search, cpu, &key, IPV6, WORDS6);
+    if (likely(parse_plain_ipv4(data, end, length, &key))) {
+        IF_EXTENDED(key.packed = pack_columns(ctx, &key, IPV4));
+        return classify(&search, cpu, &key, IPV4, WORDS4 AND_CTX);
+    }
+    if (parse_plain_ipv6(data, end, length, &key)) {
+        IF_EXTENDED(key.packed = pack_columns(ctx, &key, IPV6));
+        return classify(&search, cpu, &key, IPV6, WORDS6 AND_CTX);
+    }
 
     search.key = (struct key){};
     int parsed = parse_frame(ctx, &search.key, length);
+    IF_EXTENDED(search.key.packed = pack_any_columns(ctx, &search.key, parsed));
     key = search.key;
     switch (parsed) {
     case IPV4:
-        return classify(&search, cpu, &key, IPV4, WORDS4);
+        return classify(&search, cpu, &key, IPV4, WORDS4 AND_CTX);
     case IPV6:
-        return classify(&search, cpu, &key, IPV6, WORDS6);
+        return classify(&search, cpu, &key, IPV6, WORDS6 AND_CTX);
     case OTHER:
-        return call_lookup(&search, cpu, &key, OTHER, WORDS4);
+        return call_lookup(&search, cpu, &key, OTHER, WORDS4 AND_CTX);
     default:
         return judge_malformed(parsed & ~MALFORMED);
     }

@@ -1,27 +1,27 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
 /*
  * Each CPU's table of recent keys and their results. It answers bursts and heavy flows, for which a controller is too
- * late. It is a map of this program, whose rules never change, so nothing in it can go stale.
+ * late. It belongs to this program, whose rules never change, and holds only results that the key alone decides.
  */
 #pragma once
 
 #include "lookup.h"
 
 /*
- * The flow cache keeps an account, in checks: a hit earns those that it saved, and a miss pays for the probe, the
- * stores and a wrong branch. Too deep in debt, it stands aside for many packets, and then starts afresh. So traffic
- * that would thrash it meets it only now and then.
+ * When the flow cache costs more than it saves, it is bypassed for BYPASSED_PACKETS. A hit is credited with the checks
+ * that it saved, and a miss is charged for the probe, the stores and a wrong branch.
  */
 #define MISS_COST 4
 #define MOST_DEBT 256
 #define MOST_CREDIT 65536
-#define STAND_ASIDE 4096
+#define BYPASSED_PACKETS 4096
 #define FLOW_IN_USE 0x100
-#define FLOW_SIZE(words) (sizeof(struct flow) + (words)*8)
+#define FLOW_SIZE(words) (sizeof(struct flow) + ((words) + EXTENDED) * 8)
 
 static __always_inline struct flow *find_flow(struct cpu_state *cpu, const struct key *key, enum family family,
                                               const int words) {
-    __u64 index = hash_words(key->l4, key->address, words) * config.flow_cache_size[family] >> 32;
+    __u64 l4 = key->l4 IF_EXTENDED(+key->packed * 0x9e3779b97f4a7c15);
+    __u64 index = hash_words(l4, key->address, words) * config.flow_cache_size[family] >> 32;
     return (void *)cpu + config.flow_cache[family] + index * FLOW_SIZE(words);
 }
 
@@ -29,16 +29,17 @@ static __always_inline bool flow_matches(const struct flow *flow, const struct k
     __u64 difference = (flow->l4 ^ key->l4) | (flow->flags ^ flags);
 
     EACH_WORD(words, difference |= flow->address[i] ^ key->address[i]);
+    IF_EXTENDED(difference |= flow->address[words] ^ key->packed);
     keep(difference);
     return !difference;
 }
 
 /* The result for a key, from the flow cache if it is there. */
 static __always_inline __u32 classify(struct search *search, struct cpu_state *cpu, const struct key *key,
-                                      enum family family, const int words) {
+                                      enum family family, const int words AND_CONTEXT) {
     if (cpu->aside > 0 || !config.flow_cache_size[family]) {
         cpu->aside--;
-        return call_lookup(search, cpu, key, family, words);
+        return call_lookup(search, cpu, key, family, words AND_CTX);
     }
 
     /* Flags that no rule asks about would only make a connection's packets push each other out. */
@@ -52,15 +53,17 @@ static __always_inline __u32 classify(struct search *search, struct cpu_state *c
 
     __s64 credit = cpu->credit - MISS_COST;
     if (unlikely(credit < -MOST_DEBT)) {
-        cpu->aside = STAND_ASIDE;
+        cpu->aside = BYPASSED_PACKETS;
         credit = 0;
     }
     cpu->credit = credit > MOST_CREDIT ? MOST_CREDIT : credit;
     flow->l4 = key->l4;
     flow->flags = flags;
     EACH_WORD(words, flow->address[i] = key->address[i]);
+    IF_EXTENDED(flow->address[words] = key->packed);
     __u64 before = cpu->checks;
-    __u32 result = call_lookup(search, cpu, key, family, words);
+    __u32 result = call_lookup(search, cpu, key, family, words AND_CTX);
+    IF_EXTENDED(if (search->beyond_key) flow->flags = 0);
     __u64 checks = cpu->checks - before;
     flow->result = result;
     flow->checks = checks > 0xffff ? 0xffff : checks;

@@ -4,6 +4,11 @@
 
 #include <linux/types.h>
 
+/* The program is compiled twice. Only the extended one can test extra fields, so other rules pay nothing for them. */
+#ifndef EXTENDED
+#define EXTENDED 0
+#endif
+
 /* A key's `l4` word has dport at bit 0 and sport at 17. Bits 16, 33, 42 and 45 stay zero: see l4_differs(). */
 #define L4_PROTOCOL 34
 #define L4_TRANSPORT 43
@@ -17,11 +22,39 @@ enum family { IPV4, IPV6, OTHER, FAMILIES };
 #define WORDS4 1
 #define WORDS6 4
 
+/* src/packet/layers.ts says what each is. The payload is found only when a rule asks about it. */
+enum layer_name { LINK, NETWORK, TRANSPORT, FRAGMENT, PAYLOAD };
+#define LONGEST_PACKET (65535 + 40)
+
+/* In bytes. A layer that the frame lacks has length 0. */
+struct layer {
+    __u32 start;
+    __u32 length;
+};
+
 struct key {
     __u64 l4;
     __u64 tcp_flags;
     __u64 address[WORDS6]; /* source then destination, as on the wire */
+#if EXTENDED
+    __u64 packed; /* the columns that most entries test, each below a guard bit as in `l4` */
+    struct layer layers[PAYLOAD];
+#endif
 };
+
+/* How to read up to 32 bits of an extra field. It is 0 in a packet whose layer is shorter than `end`. */
+struct column {
+    __u8 layer;
+    __u8 is_length; /* the value is the layer's length */
+    __u8 shift;
+    __u8 position; /* in the packed word */
+    __s16 window;  /* where the 8 bytes that hold it start, from the start of the layer */
+    __u16 end;
+    __u32 mask;
+};
+
+#define PACKED_COLUMNS 6
+#define MAX_COLUMNS 64
 
 /* A result is a counter's index above these flags. Rule n has counter n, so of two results the lower one wins. */
 #define RESULT_ACCEPT 1
@@ -32,7 +65,10 @@ struct key {
 #define RESULT_BITS 5
 #define RESULT_MALFORMED 0
 
-/* One entry of a list. The top 16 bits of l4_low and l4_high are the halves of its result. */
+/*
+ * One entry of a list. The top 16 bits of l4_low and l4_high are the halves of its result. In the extended program, one
+ * more pair follows the addresses: the low and the high end of the packed word.
+ */
 struct record {
     __u64 l4_low;
     __u64 l4_high;
@@ -53,6 +89,16 @@ struct residual {
         __u32 low;
         __u32 high;
     } address[]; /* 32 bits at a time, in host order */
+};
+
+/* In the extended program, these follow a residual's addresses: the columns that are not in the packed word. */
+struct tests {
+    __u32 count;
+    struct test {
+        struct column column;
+        __u32 low;
+        __u32 high;
+    } test[];
 };
 
 /* Hashes the masked key to one of its slots. A single list is one node with empty masks and one slot. */
@@ -126,7 +172,7 @@ struct cpu_state {
     struct counter counters[];
 };
 
-/* A key in the flow cache. */
+/* A key in the flow cache. In the extended program, the packed word follows the addresses. */
 struct flow {
     __u64 l4;
     __u16 flags;
@@ -135,12 +181,17 @@ struct flow {
     __u64 address[];
 };
 
+#define LOGGED_BYTES 512
+
 struct logged {
     __u64 time;
     __u32 counter;
     __u32 length;
     __u64 family;
     struct key key;
+#if EXTENDED
+    __u8 frame[LOGGED_BYTES];
+#endif
 };
 
 /* Fixed before loading, so the verifier knows these values and removes the code that they rule out. */
@@ -157,4 +208,7 @@ struct config {
     __u32 sets;
     __u32 shared_counters; /* how many CPUs share: none, or all of them */
     __u32 shared_rows;     /* the values in mrf_cpus, if they are shared; else 0 */
+    __u64 packed_guards;
+    __u64 packed_count;
+    struct column packed[FAMILIES][PACKED_COLUMNS];
 };

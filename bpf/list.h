@@ -6,12 +6,12 @@
 #pragma once
 
 #include <bpf/bpf_endian.h>
-#include "maps.h"
+#include "fields.h"
 
 #define FAN 128
 /* Records between two looks at the length. Those past the end belong to another list, and a match there is void. */
 #define STRIDE 8
-#define RECORD_SIZE(words) (sizeof(struct record) + (words)*16)
+#define RECORD_SIZE(words) (sizeof(struct record) + ((words) + EXTENDED) * 16)
 
 /* A walk returns the position of the first match, from 1, or 0. It leaves the match's result here. */
 struct search {
@@ -19,6 +19,9 @@ struct search {
     __u64 result;
     __u32 hit;     /* the offset of the best record so far */
     __u32 movable; /* 1 if it is neither quiet nor its list's head */
+#if EXTENDED
+    __u64 beyond_key; /* set if the packet itself was read, so that the result may not hold for others with this key */
+#endif
 };
 
 /*
@@ -27,6 +30,16 @@ struct search {
  */
 static __always_inline __u64 l4_differs(const struct record *record, __u64 l4) {
     return ((l4 - record->l4_low) | (record->l4_high - l4)) & L4_GUARDS;
+}
+
+static __always_inline __u64 packed_differs(const struct record *record, const struct key *key, const int words) {
+#if EXTENDED
+    __u64 low = record->address[words].value, high = record->address[words].mask;
+
+    return ((key->packed - low) | (high - key->packed)) & config.packed_guards;
+#else
+    return 0;
+#endif
 }
 
 static __always_inline __u64 address_differs(const struct record *record, const __u64 *address, const int words) {
@@ -38,7 +51,8 @@ static __always_inline __u64 address_differs(const struct record *record, const 
 
 /* With one branch, for the index's lists, where either half is about as likely to match as not. */
 static __always_inline bool record_differs(const struct record *record, const struct key *key, const int words) {
-    __u64 difference = address_differs(record, key->address, words) | l4_differs(record, key->l4);
+    __u64 difference =
+        address_differs(record, key->address, words) | l4_differs(record, key->l4) | packed_differs(record, key, words);
 
     keep(difference);
     return difference;
@@ -49,11 +63,12 @@ static __always_inline __u32 record_result(const struct record *record) {
 }
 
 /* The entry's real result if the key meets its residual too, or 0. */
-static __always_inline __u32 check_residual(const struct key *key, __u32 result, const int words) {
+static __always_inline __u32 check_residual(struct search *search, __u32 result, const int words AND_CONTEXT) {
     const void *table = find_table();
 
-    if (!key || !table)
+    if (!search || !table)
         return 0;
+    const struct key *key = &search->key;
     const struct residual *residual = table_at(table, (__u64)(result >> RESULT_BITS) * 16, return 0);
     __u64 vlan = key->l4 >> L4_VLAN;
     if (vlan < residual->vlan_low || vlan > residual->vlan_high ||
@@ -65,11 +80,17 @@ static __always_inline __u32 check_residual(const struct key *key, __u32 result,
         if (part < residual->address[i].low || part > residual->address[i].high)
             return 0;
     }
+#if EXTENDED
+    const struct tests *tests = (const void *)&residual->address[2 * words];
+    search->beyond_key |= tests->count;
+    if (!tests_hold(ctx, key, tests))
+        return 0;
+#endif
     return residual->result;
 }
 
 static __always_inline __u32 walk_block(struct search *search, const void *block, __u64 length, const int words,
-                                        __u32 (*residual)(const struct key *, __u32)) {
+                                        __u32 (*residual)(struct search *, __u32 AND_CONTEXT) AND_CONTEXT) {
     if (!search || !block)
         return 0;
     __u64 l4 = search->key.l4, address[WORDS6];
@@ -81,12 +102,13 @@ static __always_inline __u32 walk_block(struct search *search, const void *block
         for (int i = 0; i < STRIDE; i++) {
             const struct record *record = block + i * RECORD_SIZE(words);
             /* In a long list, the addresses alone rule out nearly every record. */
-            if (likely(address_differs(record, address, words)) || l4_differs(record, l4))
+            if (likely(address_differs(record, address, words)) || l4_differs(record, l4) ||
+                packed_differs(record, &search->key, words))
                 continue;
             if (done + i >= length)
                 return 0;
             __u32 result = record_result(record);
-            if (likely(!(result & RESULT_RESIDUAL)) || (result = residual(&search->key, result))) {
+            if (likely(!(result & RESULT_RESIDUAL)) || (result = residual(search, result AND_CTX))) {
                 search->result = result;
                 return done + i + 1;
             }
@@ -116,21 +138,21 @@ static __always_inline __u32 walk_block(struct search *search, const void *block
     struct block##v {                                                                                                  \
         __u64 content[BLOCK * RECORD_SIZE(words) / 8];                                                                 \
     };                                                                                                                 \
-    __noinline __u32 check_residual##v(const struct key *key, __u32 result) {                                          \
-        return check_residual(key, result, words);                                                                     \
+    __noinline __u32 check_residual##v(struct search *search, __u32 result AND_CONTEXT) {                              \
+        return check_residual(search, result, words AND_CTX);                                                          \
     }                                                                                                                  \
-    __noinline __u32 walk_block##v(struct search *search, const struct block##v *block, __u64 length) {                \
-        return walk_block(search, block, length, words, check_residual##v);                                            \
+    __noinline __u32 walk_block##v(struct search *search, const struct block##v *block, __u64 length AND_CONTEXT) {    \
+        return walk_block(search, block, length, words, check_residual##v AND_CTX);                                    \
     }                                                                                                                  \
-    __noinline __u32 walk_blocks##v(struct search *search, __u64 records, __u64 length) {                              \
+    __noinline __u32 walk_blocks##v(struct search *search, __u64 records, __u64 length AND_CONTEXT) {                  \
         const void *table = find_table();                                                                              \
         if (!table)                                                                                                    \
             return 0;                                                                                                  \
         WALK_PARTS(BLOCK, walk_block##v(search, table_at(table, records + done * RECORD_SIZE(words), return 0),        \
-                                        length - done));                                                               \
+                                        length - done AND_CTX));                                                       \
     }                                                                                                                  \
-    __noinline __u32 walk_list##v(struct search *search, __u64 records, __u64 length) {                                \
-        WALK_PARTS(FAN *BLOCK, walk_blocks##v(search, records + done * RECORD_SIZE(words), length - done));            \
+    __noinline __u32 walk_list##v(struct search *search, __u64 records, __u64 length AND_CONTEXT) {                    \
+        WALK_PARTS(FAN *BLOCK, walk_blocks##v(search, records + done * RECORD_SIZE(words), length - done AND_CTX));    \
     }
 
 DEFINE_WALKS(4, WORDS4)

@@ -32,7 +32,16 @@ __noinline int log_packet(struct xdp_md *ctx, __u32 counter, __u32 length) {
     struct logged *record = bpf_ringbuf_reserve(&mrf_log, sizeof(*record), 0);
     if (!record)
         return 0;
-    *record = (struct logged){.time = bpf_ktime_get_ns(), .counter = counter, .length = length};
+    record->time = bpf_ktime_get_ns();
+    record->counter = counter;
+    record->length = length;
+    record->key = (struct key){};
+#if EXTENDED
+    /* Userspace reads the rule's extra fields from this. The verifier must see that the size is from 1 up. */
+    __u64 size = (length < LOGGED_BYTES ? length : LOGGED_BYTES) - 1;
+    keep(size);
+    bpf_xdp_load_bytes(ctx, 0, record->frame, (size & (LOGGED_BYTES - 1)) + 1);
+#endif
     /* Parsing again spares every other packet from keeping its key until now. */
     record->family = parse_frame(ctx, &record->key, length);
     bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);

@@ -30,7 +30,8 @@ static __always_inline __u64 hash_key(const struct key *key, const struct node *
     return hash_words(key->l4 & node->l4_mask, address, words);
 }
 
-static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu, __u64 family, const int words) {
+static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu, __u64 family,
+                                    const int words AND_CONTEXT) {
     const struct control *table = find_table();
 
     if (!search || !table || !cpu)
@@ -96,7 +97,7 @@ static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu
         if (unlikely(result & RESULT_RESIDUAL)) {
         walk_the_rest:
             length = (__u32)(end - offset) / RECORD_SIZE(words);
-            __u64 position = (words == WORDS4 ? walk_list4 : walk_list6)(search, offset, length);
+            __u64 position = (words == WORDS4 ? walk_list4 : walk_list6)(search, offset, length AND_CTX);
             cpu->checks += position ? position - 1 : length;
             if (!position)
                 continue;
@@ -122,18 +123,23 @@ static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu
     return best;
 }
 
-__noinline __u32 lookup4(struct search *search, struct cpu_state *cpu, __u64 family) {
-    return lookup(search, cpu, family, WORDS4);
+__noinline __u32 lookup4(struct search *search, struct cpu_state *cpu, __u64 family AND_CONTEXT) {
+    return lookup(search, cpu, family, WORDS4 AND_CTX);
 }
 
-__noinline __u32 lookup6(struct search *search, struct cpu_state *cpu, __u64 family) {
-    return lookup(search, cpu, family, WORDS6);
+__noinline __u32 lookup6(struct search *search, struct cpu_state *cpu, __u64 family AND_CONTEXT) {
+    return lookup(search, cpu, family, WORDS6 AND_CTX);
 }
 
 /* Copying the key here lets the caller keep its own in registers. */
 static __always_inline __u32 call_lookup(struct search *search, struct cpu_state *cpu, const struct key *key,
-                                         enum family family, const int words) {
+                                         enum family family, const int words AND_CONTEXT) {
     *search = (struct search){.key = {.l4 = key->l4, .tcp_flags = key->tcp_flags}};
     EACH_WORD(words, search->key.address[i] = key->address[i]);
-    return (words == WORDS4 ? lookup4 : lookup6)(search, cpu, family);
+#if EXTENDED
+    search->key.packed = key->packed;
+    EACH_WORD(WORDS6, search->key.layers[i] = key->layers[i]);
+    _Static_assert(PAYLOAD == WORDS6, "there are as many layers as words");
+#endif
+    return (words == WORDS4 ? lookup4 : lookup6)(search, cpu, family AND_CTX);
 }

@@ -29,6 +29,17 @@
         }                                                                                                              \
     } while (0)
 
+/* Only the extended program reads the packet during a lookup, so only it hands the context down. */
+#if EXTENDED
+#define AND_CONTEXT , struct xdp_md *ctx
+#define AND_CTX , ctx
+#define IF_EXTENDED(...) __VA_ARGS__
+#else
+#define AND_CONTEXT
+#define AND_CTX
+#define IF_EXTENDED(...)
+#endif
+
 const volatile struct config config = {};
 
 /* The index, the residuals and two buffers of lists, as one value: following an offset then costs no lookup. */

@@ -8,7 +8,7 @@
 #include <linux/ip.h>
 #include <linux/ipv6.h>
 #include <bpf/bpf_endian.h>
-#include "maps.h"
+#include "fields.h"
 
 #define MAX_VLAN_TAGS 4
 #define MAX_EXTENSION_HEADERS 8
@@ -56,6 +56,7 @@ __noinline int parse_transport(struct xdp_md *ctx, struct key *key, __u32 protoc
         return MALFORMED;
     key->l4 |= l4_word(protocol, transport, ports);
     key->tcp_flags = flags;
+    note_layer(key, TRANSPORT, offset, end);
     return 0;
 }
 
@@ -70,6 +71,7 @@ __noinline int parse_ipv4(struct xdp_md *ctx, struct key *key, __u32 offset, __u
     if (!key || bpf_xdp_load_bytes(ctx, offset, &ip, sizeof(ip)) || ip.version != 4 || ip.ihl < 5)
         return MALFORMED;
     __u32 end = packet_end(offset, bpf_ntohs(ip.tot_len), frame_length);
+    note_layer(key, NETWORK, offset, end);
     offset += ip.ihl * 4;
     if (offset > end)
         return MALFORMED;
@@ -90,6 +92,7 @@ __noinline int parse_ipv6(struct xdp_md *ctx, struct key *key, __u32 offset, __u
     offset += sizeof(ip);
     __u32 end = packet_end(offset, bpf_ntohs(ip.payload_len), frame_length);
     __u8 protocol = ip.nexthdr;
+    note_layer(key, NETWORK, offset - sizeof(ip), end);
 
     /* Rolled, clang has this loop fall through into its own head, which Linux 6.1 refuses as a "back-edge". */
 #pragma unroll
@@ -105,6 +108,7 @@ __noinline int parse_ipv6(struct xdp_md *ctx, struct key *key, __u32 offset, __u
 
         if (bpf_xdp_load_bytes(ctx, offset, &header, sizeof(header)))
             return MALFORMED;
+        IF_EXTENDED(if (fragment && !key->layers[FRAGMENT].length) note_layer(key, FRAGMENT, offset, offset + 8));
         offset += fragment ? 8 : (header.length + 1) * 8;
         if (offset > end)
             return MALFORMED;
@@ -135,6 +139,8 @@ __noinline int parse_frame(struct xdp_md *ctx, struct key *key, __u32 frame_leng
             key->l4 = (__u64)((bpf_ntohs(tag.control) & 0xfff) + 1) << L4_VLAN;
         offset += sizeof(tag);
     }
+    note_layer(key, LINK, 0, ETH_HLEN);
+    note_layer(key, NETWORK, offset, frame_length);
     if (tag.type == bpf_htons(ETH_P_IP))
         return IPV4 | parse_ipv4(ctx, key, offset, frame_length);
     if (tag.type == bpf_htons(ETH_P_IPV6))
@@ -160,6 +166,16 @@ static __always_inline bool read_transport(const void *start, __u64 protocol, __
     return true;
 }
 
+/* `length` is that of the IP packet, and `header` that of its header. */
+static __always_inline void note_plain_layers(struct key *key, __u32 header, __u32 length) {
+#if EXTENDED
+    key->layers[LINK] = (struct layer){0, ETH_HLEN};
+    key->layers[NETWORK] = (struct layer){ETH_HLEN, length};
+    key->layers[TRANSPORT] = (struct layer){ETH_HLEN + header, length - header};
+    key->layers[FRAGMENT] = (struct layer){};
+#endif
+}
+
 /* Shortcuts for the usual frame: no tag, no options, not a later fragment. They leave all else to parse_frame(). */
 static __always_inline bool parse_plain_ipv4(const void *data, const void *end, __u64 frame_length, struct key *key) {
     const void *transport = data + ETH_HLEN + sizeof(struct iphdr);
@@ -173,6 +189,7 @@ static __always_inline bool parse_plain_ipv4(const void *data, const void *end, 
                  ETH_HLEN + length > frame_length))
         return false;
     key->address[0] = AT(__u64, data, IPV4_AT(saddr));
+    note_plain_layers(key, sizeof(struct iphdr), length);
     return read_transport(transport, AT(__u8, data, IPV4_AT(protocol)), sizeof(struct iphdr), length, key);
 }
 
@@ -187,5 +204,6 @@ static __always_inline bool parse_plain_ipv6(const void *data, const void *end, 
     if (unlikely(is_extension_header(protocol) || ETH_HLEN + sizeof(struct ipv6hdr) + length > frame_length))
         return false;
     EACH_WORD(WORDS6, key->address[i] = AT(__u64, data, IPV6_AT(saddr) + 8 * i));
+    note_plain_layers(key, sizeof(struct ipv6hdr), sizeof(struct ipv6hdr) + length);
     return read_transport(transport, protocol, 0, length, key);
 }

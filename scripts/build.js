@@ -1,6 +1,6 @@
 import { chmodSync, copyFileSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { machine } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { isOptional, missingPackages, needs } from './debian.js';
 import { root, run, say, succeeds } from './run.js';
 
@@ -19,7 +19,7 @@ export function buildTypeScript() {
   say('compiling TypeScript');
   mkdirSync(join(root, 'dist'), { recursive: true });
   for (const name of readdirSync(join(root, 'dist'))) {
-    if (name !== 'bpf') rmSync(join(root, 'dist', name), { recursive: true });
+    if (!name.startsWith('bpf')) rmSync(join(root, 'dist', name), { recursive: true });
   }
   if (!run(process.execPath, ['node_modules/typescript/bin/tsc'])) return false;
   chmodSync(command, 0o755);
@@ -28,23 +28,30 @@ export function buildTypeScript() {
   return true;
 }
 
+/** The filter is compiled twice: see EXTENDED in bpf/layout.h. */
+const OBJECTS = [
+  { source: 'filter', folder: 'bpf', defines: [] },
+  { source: 'filter', folder: 'bpf-extended', defines: ['-DEXTENDED=1'] },
+  { source: 'bench', folder: 'bpf', defines: [] },
+].map(({ source, folder, defines }) => ({ source, defines, path: `${folder}/${source}.o` }));
+
 /** A host without the tools is no failure, since simulation needs no BPF object. @returns {boolean} success */
 export function buildBpf() {
-  const stale = ['filter', 'bench'].filter((name) => !isFresh(`dist/bpf/${name}.o`, 'bpf'));
+  const stale = OBJECTS.filter(({ path }) => !isFresh(`dist/${path}`, 'bpf'));
   if (stale.length === 0) return true;
   const missing = missingPackages(needs.build).filter((name) => !isOptional(name));
   if (missing.length > 0) {
-    for (const name of stale) rmSync(join(root, `dist/bpf/${name}.o`), { force: true });
+    for (const { path } of stale) rmSync(join(root, 'dist', path), { force: true });
     say(`not building the XDP program (missing: ${missing.join(', ')}). "mrf simulate" works without it.`);
     return true;
   }
   say('compiling the XDP program');
-  for (const folder of ['build', 'dist/bpf']) mkdirSync(join(root, folder), { recursive: true });
   const flags = ['-target', 'bpfel', '-mcpu=v3', '-O2', '-g', '-Wall', '-Werror', '-fdebug-compilation-dir=.'];
   flags.push(`-I/usr/include/${machine()}-linux-gnu`);
-  for (const name of stale) {
-    const [compiled, shipped] = [`build/${name}.o`, `dist/bpf/${name}.o`];
-    if (!run('clang', [...flags, '-c', `bpf/${name}.c`, '-o', compiled])) return false;
+  for (const { source, defines, path } of stale) {
+    const [compiled, shipped] = [`build/${path}`, `dist/${path}`];
+    for (const file of [compiled, shipped]) mkdirSync(dirname(join(root, file)), { recursive: true });
+    if (!run('clang', [...flags, ...defines, '-c', `bpf/${source}.c`, '-o', compiled])) return false;
     // Linking only halves the size, by dropping the DWARF. Ubuntu's bpftool is a wrapper that fails without the kernel's own tools.
     if (!succeeds('bpftool', ['gen', 'object', shipped, compiled]))
       copyFileSync(join(root, compiled), join(root, shipped));

@@ -1,12 +1,15 @@
 /** What the program sends about the packets of rules with `log`. */
+
 import { counterCount } from '../classify/counters.js';
 import type { Filter } from '../kernel/filter.js';
 import { formatAddress } from '../packet/address.js';
+import { extraEntries, fieldNamed } from '../packet/fields.js';
 import { BOTH_PORTS } from '../packet/key.js';
 import type { Family, Verdict } from '../packet/packet.js';
 import { FAMILIES } from '../packet/packet.js';
-import type { Logging } from '../rules/model.js';
-import { STRUCTS } from '../table/abi.js';
+import { valueInFrame } from '../packet/values.js';
+import type { Logging, Match } from '../rules/model.js';
+import { EXTENDED_STRUCTS, LOGGED_BYTES, STRUCTS } from '../table/abi.js';
 
 export interface LogEntry extends Logging {
   /** ISO 8601. */
@@ -30,6 +33,8 @@ export interface LogEntry extends Logging {
   readonly tcpFlags?: number;
   readonly icmpType?: number;
   readonly icmpCode?: number;
+  /** The other fields that the rule tests, such as `ttl`, by their keywords in a packet in words. A wide one is in hex. */
+  readonly fields?: Readonly<Record<string, number | string>>;
 }
 
 const TCP = 6;
@@ -38,14 +43,14 @@ const ICMP = [1, 58];
 
 export function drainLog({ log, image }: Filter, name: string, consume: ((entry: LogEntry) => void) | undefined): void {
   if (!log || !consume) return;
-  const { size, fields } = STRUCTS.logged;
+  const { size, fields } = (image.packing ? EXTENDED_STRUCTS : STRUCTS).logged;
   const entries: LogEntry[] = [];
   log.drain(Number.POSITIVE_INFINITY, (_, at) => {
     const record = Buffer.from(log.data.buffer, log.data.byteOffset + 4 * at, size);
     const counter = record.readUInt32LE(fields.counter);
     const first = counterCount(image.plans[0].ruleSet);
     const [{ ruleSet, dryRun }, rule] = counter < first ? [image.plans[0], counter] : [image.plans[1], counter - first];
-    const { line, verdict, comment, log: logging } = ruleSet.rules[rule - 1];
+    const { line, verdict, comment, log: logging, matches } = ruleSet.rules[rule - 1];
     const age = Number(process.hrtime.bigint() - record.readBigUInt64LE(fields.time)) / 1e6;
     const family = FAMILIES[record.readUInt32LE(fields.family)] ?? 'other';
     entries.push({
@@ -53,9 +58,23 @@ export function drainLog({ log, image }: Filter, name: string, consume: ((entry:
       ...(comment && { comment }),
       ...(dryRun && { dryRun }),
       ...{ length: record.readUInt32LE(fields.length), family, ...readKey(record.subarray(fields.key), family) },
+      ...(matches.some(({ extra }) => extra) && { fields: readFields(record, matches) }),
     });
   });
   for (const entry of entries) consume(entry);
+}
+
+function readFields(record: Buffer, matches: readonly Match[]): LogEntry['fields'] {
+  const { fields } = EXTENDED_STRUCTS.logged;
+  const length = record.readUInt32LE(fields.length);
+  const frame = { data: record, start: fields.frame, captured: Math.min(length, LOGGED_BYTES), length };
+  const tested = new Set(matches.flatMap(({ extra }) => extraEntries(extra).map(([name]) => name)));
+  return Object.fromEntries(
+    [...tested].map((name) => {
+      const [{ word, bits }, value] = [fieldNamed(name), valueInFrame(frame, name)];
+      return [word, bits > 32 ? `0x${value.toString(16)}` : Number(value)];
+    }),
+  );
 }
 
 /** Reads a `struct key`. */

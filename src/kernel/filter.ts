@@ -1,5 +1,5 @@
 import type { Plan } from '../classify/plan.js';
-import { PROGRAM_NAME, STRUCTS } from '../table/abi.js';
+import { EXTENDED_STRUCTS, PROGRAM_NAME, STRUCTS } from '../table/abi.js';
 import { type Config, configFor } from '../table/config.js';
 import { DoubleBuffer } from '../table/double-buffer.js';
 import { Image } from '../table/image.js';
@@ -52,7 +52,8 @@ export class Filter {
       new Int32Array(mapMemory(scope, object.mapFd('mrf_table'), image.size, 'write')),
     );
     this.ring = new Ring(scope, object.mapFd('mrf_hits'), HIT_SIZE);
-    this.log = config.kind.logging ? new Ring(scope, object.mapFd('mrf_log'), STRUCTS.logged.size) : undefined;
+    const { logged } = image.packing ? EXTENDED_STRUCTS : STRUCTS;
+    this.log = config.kind.logging ? new Ring(scope, object.mapFd('mrf_log'), logged.size) : undefined;
     this.cpus = new CpuStates(scope, describeMap(object.mapFd('mrf_cpus')));
     this.barrier = new Barrier(scope);
   }

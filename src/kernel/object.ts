@@ -12,10 +12,10 @@ const OLD_KERNEL = `mrf-xdp needs Linux ${OLDEST_KERNEL} or later. On such a ker
 export class BpfObject {
   private readonly object: Pointer;
 
-  constructor(scope: Scope, name: 'filter' | 'bench') {
+  constructor(scope: Scope, name: 'filter' | 'bench', extended = false) {
     const { objectOpen, objectClose, errno } = native();
     // The same path from src/kernel and from dist/kernel.
-    const path = fileURLToPath(new URL(`../../dist/bpf/${name}.o`, import.meta.url));
+    const path = fileURLToPath(new URL(`../../dist/${extended ? 'bpf-extended' : 'bpf'}/${name}.o`, import.meta.url));
     if (!existsSync(path)) {
       throw new HostError(
         'the XDP program was not built. Install clang and libbpf-dev, then install mrf-xdp again (in a checkout: npm run setup).',

@@ -10,23 +10,32 @@ import { Scope } from './scope.js';
 /** For a larger table, a spare would cost much memory and save a small part of a change. */
 const LARGEST_SPARE = 16_000_000;
 
+/** The extended program's log records are nine times as large. */
+const EXTENDED_LOG_BYTES = 2 ** 21;
+
 export interface Program {
   readonly scope: Scope;
   readonly object: BpfObject;
 }
 
 function cpuMapsFor({ counters, kind }: Config): CpuMaps {
-  return layOutCpus(counters, kind.flowCache, must('count the CPUs', native().possibleCpus()));
+  return layOutCpus(
+    counters,
+    kind.flowCache,
+    must('count the CPUs', native().possibleCpus()),
+    kind.packing !== undefined,
+  );
 }
 
 export async function loadProgram(config: Config, cpuMaps = cpuMapsFor(config)): Promise<Program> {
   const scope = new Scope();
   try {
-    const object = new BpfObject(scope, 'filter');
+    const object = new BpfObject(scope, 'filter', config.kind.packing !== undefined);
     const { cpus, own, shared } = cpuMaps;
     object.resize('mrf_table', { valueSize: config.tableLimit + TABLE_PADDING });
     object.resize(shared ? 'mrf_private' : 'mrf_cpus', { valueSize: own.size, entries: cpus });
     if (shared) object.resize('mrf_cpus', { valueSize: shared.size, entries: shared.rows });
+    if (config.kind.logging && config.kind.packing) object.resize('mrf_log', { entries: EXTENDED_LOG_BYTES });
     if (config.kind.logging) object.resize('mrf_throttle', { entries: config.counters });
     else object.resize('mrf_log', { entries: native().pageSize() });
     object.setConstants('.rodata', encodeConfig(config, cpuMaps));

@@ -4,6 +4,9 @@
 export const STRUCTS = {
   record: { size: 16, fields: { l4_low: 0, l4_high: 8, address: 16 } },
   residual: { size: 16, fields: { result: 0, vlan_low: 4, vlan_high: 6, flags_value: 8, flags_mask: 12, address: 16 } },
+  column: { size: 12, fields: { layer: 0, is_length: 1, shift: 2, position: 3, window: 4, end: 6, mask: 8 } },
+  tests: { size: 4, fields: { count: 0, test: 4 } },
+  test: { size: 20, fields: { column: 0, low: 12, high: 16 } },
   node: { size: 24, fields: { slots: 0, size: 4, rest: 8, best: 12, l4_mask: 16, address_mask: 24 } },
   slot: { size: 8, fields: { bloom: 0, target: 4 } },
   long_list: { size: 8, fields: { records: 0, length: 4 } },
@@ -19,7 +22,7 @@ export const STRUCTS = {
   key: { size: 48, fields: { l4: 0, tcp_flags: 8, address: 16 } },
   logged: { size: 72, fields: { time: 0, counter: 8, length: 12, family: 16, key: 24 } },
   config: {
-    size: 64,
+    size: 296,
     fields: {
       table_limit: 0,
       own_counters: 4,
@@ -33,9 +36,21 @@ export const STRUCTS = {
       sets: 52,
       shared_counters: 56,
       shared_rows: 60,
+      packed_guards: 64,
+      packed_count: 72,
+      packed: 80,
     },
   },
 } as const;
+
+/** Those that are longer in the extended program. */
+export const EXTENDED_STRUCTS = {
+  key: { size: 88, fields: { ...STRUCTS.key.fields, packed: 48, layers: 56 } },
+  logged: { size: 624, fields: { ...STRUCTS.logged.fields, frame: 112 } },
+} as const;
+
+export const PACKED_COLUMNS = 6;
+export const LOGGED_BYTES = 512;
 
 export const PROGRAM_NAME = 'mrf_filter';
 
@@ -58,7 +73,7 @@ export const UNIT = 16;
 export const BLOCK = 64;
 
 /** The verifier assumes that a whole block of the largest records may be read from any valid offset. */
-export const TABLE_PADDING = BLOCK * 80;
+export const TABLE_PADDING = BLOCK * 96;
 
 export const REPLAY_ACTION_BITS = 3;
 export const XDP_PASS = 2;
@@ -67,8 +82,8 @@ export const CACHE_LINE = 64;
 /** How many 64-bit words hold both addresses, for each family. */
 export const ADDRESS_WORDS: readonly number[] = [1, 4, 1];
 
-export function recordSize(family: number): number {
-  return STRUCTS.record.size + 16 * ADDRESS_WORDS[family];
+export function recordSize(family: number, extended: boolean): number {
+  return STRUCTS.record.size + 16 * (ADDRESS_WORDS[family] + Number(extended));
 }
 
 export function alignUp(offset: number, alignment: number): number {

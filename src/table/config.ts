@@ -1,8 +1,10 @@
 /** All that is fixed when the program is loaded. It says nothing of the rules but their bulk and their kind. */
+
 import type { Entries } from '../compile/entries.js';
 import { OTHER } from '../packet/key.js';
-import { alignUp, CACHE_LINE, STRUCTS } from './abi.js';
+import { alignUp, CACHE_LINE, PACKED_COLUMNS, STRUCTS } from './abi.js';
 import type { CpuMaps } from './cpu-layout.js';
+import { guardsOf, type Packing, writeColumn } from './fields.js';
 import type { Image } from './image.js';
 
 export interface Config {
@@ -19,13 +21,15 @@ export interface Config {
     readonly tcpFlagsMask: number;
     /** For each family. */
     readonly flowCache: readonly boolean[];
+    /** Set for the extended program. */
+    readonly packing?: Packing;
   };
 }
 
 /** What a few more rules might take. */
 const ROOM = { bytes: 32_768, counters: 16 };
 
-export function configFor({ plans, regions, lists, end, counters }: Image, replay: boolean): Config {
+export function configFor({ plans, regions, lists, end, counters, packing }: Image, replay: boolean): Config {
   const [{ families, flowCache, classifier }] = plans;
   const trial = plans.length > 1;
   const kind = {
@@ -37,6 +41,7 @@ export function configFor({ plans, regions, lists, end, counters }: Image, repla
     tcpFlagsMask: lists.reduce((mask, { layout }) => mask | flagsAskedAbout(layout.entries), 0),
     // The rules of a trial change at its deadline, and the flow cache would outlive them.
     flowCache: families.map(({ order }, family) => flowCache && !trial && family !== OTHER && order.length > 0),
+    packing,
   };
   return { tableLimit: end, counters, kind };
 }
@@ -66,6 +71,14 @@ export function encodeConfig({ tableLimit, counters, kind }: Config, { own, shar
     words[fields.flow_cache / 4 + family] = offset;
     words[fields.flow_cache_size / 4 + family] = flows;
   });
+  const { packing = [] } = kind;
+  new BigUint64Array(words.buffer, fields.packed_guards, 2).set([guardsOf(packing), BigInt(packing.length)]);
+  for (let family = 0; family <= OTHER; family++) {
+    packing.forEach(({ column, position }, index) => {
+      const at = fields.packed + (family * PACKED_COLUMNS + index) * STRUCTS.column.size;
+      writeColumn(words, at / 4, column, family, position);
+    });
+  }
   return words;
 }
 

@@ -24,19 +24,24 @@ export interface CpuMaps {
 }
 
 /** Keeps to the budget on any number of CPUs: past it, they share rows of counters, and their flow caches shrink. */
-export function layOutCpus(counters: number, served: readonly boolean[], cpus: number): CpuMaps {
+export function layOutCpus(counters: number, served: readonly boolean[], cpus: number, extended = false): CpuMaps {
   const cacheBytes = Math.min(FLOW_CACHE_BYTES, BUDGET_BYTES / cpus);
   const { size } = layOutCpu(counters, []);
   const rows = Math.max(1, Math.floor(BUDGET_BYTES / size));
-  if (rows >= cpus) return { cpus, own: layOutCpu(counters, served, cacheBytes) };
-  return { cpus, own: layOutCpu(0, served, cacheBytes), shared: { rows, size } };
+  if (rows >= cpus) return { cpus, own: layOutCpu(counters, served, cacheBytes, extended) };
+  return { cpus, own: layOutCpu(0, served, cacheBytes, extended), shared: { rows, size } };
 }
 
 /** `served` tells for each family whether it has the flow cache. Those that do get equal parts of it. */
-export function layOutCpu(counters: number, served: readonly boolean[], cacheBytes = FLOW_CACHE_BYTES): CpuLayout {
+export function layOutCpu(
+  counters: number,
+  served: readonly boolean[],
+  cacheBytes = FLOW_CACHE_BYTES,
+  extended = false,
+): CpuLayout {
   let end = cpu_state.size + counters * counter.size;
   const flowCaches = served.map((wanted, family) => {
-    const size = flow.size + 8 * ADDRESS_WORDS[family];
+    const size = flow.size + 8 * (ADDRESS_WORDS[family] + Number(extended));
     const place = { offset: end, flows: wanted ? Math.floor(cacheBytes / served.filter(Boolean).length / size) : 0 };
     end += place.flows * size;
     return place;

@@ -1,6 +1,6 @@
 import type { Span } from '../classify/lists.js';
 import type { OrderWriter } from '../classify/live/order.js';
-import { recordSize, STRUCTS } from './abi.js';
+import { STRUCTS } from './abi.js';
 import type { Image } from './image.js';
 
 const { fields } = STRUCTS.control;
@@ -63,8 +63,8 @@ export class DoubleBuffer {
     const buffer = offset < buffers[1] ? 0 : 1;
     let region = regions.length - 1;
     while (offset - buffers[buffer] < regions[region].records) region--;
-    const { lists, family, records } = regions[region];
-    lists.access(this.orders[buffer][region][(offset - buffers[buffer] - records) / recordSize(family)]);
+    const { lists, recordSize, records } = regions[region];
+    lists.access(this.orders[buffer][region][(offset - buffers[buffer] - records) / recordSize]);
   };
 
   /** When a trial ends, in nanoseconds of the monotonic clock. */

@@ -10,6 +10,7 @@ import type { Lists } from '../classify/lists.js';
 import type { Plan } from '../classify/plan.js';
 import { DPORT, PROTOCOL, SPORT, VLAN } from '../packet/key.js';
 import * as abi from './abi.js';
+import { ColumnWriter, choosePacking, type Packing } from './fields.js';
 import { needsResidual, residualSize, writeRecord, writeResidual } from './records.js';
 import { MatchResults } from './results.js';
 import { setSize, writeSet } from './sets.js';
@@ -32,6 +33,9 @@ interface Part {
   readonly lists: Lists;
   readonly family: number;
   readonly encoder: MatchResults;
+  readonly recordSize: number;
+  /** Set in the extended program. */
+  readonly columns: ColumnWriter | undefined;
 }
 
 export class Image {
@@ -40,6 +44,8 @@ export class Image {
   readonly regions: readonly Region[];
   /** Those of each region. */
   readonly lists: readonly Lists[];
+  /** Set if it takes the extended program. */
+  readonly packing: Packing | undefined;
   /** The counters of all plans, end to end. */
   readonly counters: number = 0;
   /** Past the last byte in use. */
@@ -49,10 +55,15 @@ export class Image {
   /** A second plan makes it a trial: that one takes over at the deadline. */
   constructor(readonly plans: readonly Plan[]) {
     const regions: Region[] = [];
+    const packing = choosePacking(plans.flatMap(({ families }) => families.map(({ layout }) => layout.entries)));
+    this.packing = packing;
     for (const plan of plans) {
       const encoder = new MatchResults(plan, this.counters);
       this.counters += counterCount(plan.ruleSet);
-      regions.push(...plan.families.map((lists, family) => this.place({ lists, family, encoder })));
+      plan.families.forEach((lists, family) => {
+        const columns = packing && new ColumnWriter(lists.layout.entries, packing);
+        regions.push(this.place({ lists, family, encoder, columns, recordSize: abi.recordSize(family, !!packing) }));
+      });
     }
     this.regions = regions;
     this.lists = regions.map(({ lists }) => lists);
@@ -67,17 +78,19 @@ export class Image {
   }
 
   private place(part: Part): Region {
-    const { family } = part;
+    const { family, recordSize, columns } = part;
     const { entries, nodes, listStart, entryOf } = part.lists.layout;
     const records = this.bufferSize;
-    this.bufferSize = alignUp(records + entryOf.length * abi.recordSize(family), abi.CACHE_LINE);
+    this.bufferSize = alignUp(records + entryOf.length * recordSize, abi.CACHE_LINE);
     const longLists = new Map<number, number>();
     for (let list = 0; list + 1 < listStart.length; list++) {
       if (listStart[list + 1] - listStart[list] > abi.BLOCK) longLists.set(list, this.reserve(UNIT, UNIT));
     }
     const results = entryOf.map((entry, member) => {
-      if (!needsResidual(entries, entry)) return part.encoder.ofMember(part.lists, member);
-      return ((this.reserve(residualSize(family), UNIT) / UNIT) << abi.RESULT_BITS) | abi.RESULT_RESIDUAL;
+      if (!needsResidual(entries, entry) && !columns?.testsOf(entry).length)
+        return part.encoder.ofMember(part.lists, member);
+      const size = residualSize(family) + (columns?.testsSize(entry) ?? 0);
+      return ((this.reserve(size, UNIT) / UNIT) << abi.RESULT_BITS) | abi.RESULT_RESIDUAL;
     });
     const place = (node: IndexNode): number =>
       this.reserve(nodeSize(family) + node.targets.length * STRUCTS.slot.size, UNIT);
@@ -89,13 +102,13 @@ export class Image {
   write(words: Int32Array): void {
     words[STRUCTS.control.fields.buffer / 4] = this.buffers[0];
     this.regions.forEach((region, index) => {
-      const { lists, family, encoder, records, longLists, results } = region;
+      const { lists, family, encoder, records, longLists, results, recordSize, columns } = region;
       const { layout, order } = lists;
       writeStart(words, region, this.plans.indexOf(encoder.plan));
       for (let node = 0; node < layout.nodes.length; node++) writeNode(words, region, node);
       for (const [list, offset] of longLists) {
         const head = layout.listStart[list];
-        words.set([records + head * abi.recordSize(family), layout.listStart[list + 1] - head], offset / 4);
+        words.set([records + head * recordSize, layout.listStart[list + 1] - head], offset / 4);
       }
       for (let position = 0; position < order.length; position++) {
         const member = order[position];
@@ -103,15 +116,17 @@ export class Image {
         if (!(results[member] & abi.RESULT_RESIDUAL)) continue;
         const at = ((results[member] >>> abi.RESULT_BITS) * UNIT) / 4;
         writeResidual(words, at, layout.entries, layout.entryOf[member], encoder.ofMember(lists, member));
+        columns?.writeTests(words, at + residualSize(family) / 4, layout.entryOf[member]);
       }
     });
     words.copyWithin(this.buffers[1] / 4, this.buffers[0] / 4, (this.buffers[0] + this.bufferSize) / 4);
   }
 
   writeMember(words: Int32Array, buffer: number, region: number, position: number, member: number): void {
-    const { lists, family, records, results } = this.regions[region];
-    const offset = this.buffers[buffer] + records + position * abi.recordSize(family);
+    const { lists, family, records, results, recordSize, columns } = this.regions[region];
+    const offset = this.buffers[buffer] + records + position * recordSize;
     writeRecord(words, offset / 4, lists.layout.entries, lists.layout.entryOf[member], results[member]);
+    columns?.writePacked(words, (offset + abi.recordSize(family, false)) / 4, lists.layout.entryOf[member]);
   }
 }
 
@@ -157,12 +172,12 @@ function writeNode(words: Int32Array, region: Region, node: number): void {
 
 function encodeTarget(region: Region, target: number): number {
   if (target < 0) return (nodeOffset(region, ~target) / UNIT) << abi.TARGET_BITS;
-  const { lists, family, records, longLists } = region;
+  const { lists, recordSize, records, longLists } = region;
   const { listStart } = lists.layout;
   const length = listStart[target + 1] - listStart[target];
   const long = length > abi.BLOCK ? longLists.get(target) : undefined;
   if (long !== undefined) return ((long / UNIT) << abi.TARGET_BITS) | abi.TARGET_LONG_LIST;
-  return (((records + listStart[target] * abi.recordSize(family)) / UNIT) << abi.TARGET_BITS) | length;
+  return (((records + listStart[target] * recordSize) / UNIT) << abi.TARGET_BITS) | length;
 }
 
 function nodeSize(family: number): number {

@@ -80,7 +80,8 @@ export async function prepare(
     const links = { carried, order: filter.bind(order.fd), previousCpus, lease: means.lease };
     carryHealth(filter, state?.attached);
     const trials = { unconfirmed: unconfirmed ?? (state && unconfirmedOf(state)), rolledBack };
-    keep('mrf_manifest', encodeManifest({ generations: records, deadline: deadline?.toString(), ...links, ...trials }));
+    const manifest = { generations: records, deadline: deadline?.toString(), ...links, ...trials };
+    keep('mrf_manifest', encodeManifest(manifest, filter.image.packing ? 2 : 1));
     return { filter, deadline };
   } catch (error) {
     filter.close();

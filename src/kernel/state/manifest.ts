@@ -9,8 +9,12 @@ import type { LoadOptions } from '../../load/rule-file.js';
 import type { Family, Verdict } from '../../packet/packet.js';
 import type { StoredRules } from './rules.js';
 
-/** Covers this folder's formats, `reorders` in the table and the counters: all that one release reads of another's. */
-export const LAYOUT_VERSION = 1;
+/**
+ * Covers this folder's formats, `reorders` in the table and the counters: all that one release reads of another's.
+ * Version 2 is version 1 with things that release 0.1.0 would overlook, such as a match's extra fields. A filter that
+ * has none of those is still written as version 1, so that release can go on changing it.
+ */
+export type LayoutVersion = 1 | 2;
 
 export type ReadOptions = Pick<LoadOptions, 'format' | 'chain' | 'prefilter'>;
 
@@ -68,21 +72,21 @@ type StoredManifest = Omit<Manifest, 'generations' | 'carried'> & {
 };
 
 /** The version comes first, as four bytes, in this and every later layout. */
-export function encodeManifest({ generations, carried, ...rest }: Manifest): Buffer {
+export function encodeManifest({ generations, carried, ...rest }: Manifest, version: LayoutVersion = 1): Buffer {
   const stored: StoredManifest = { editions: generations, ledger: carried, ...rest };
   const bytes = Buffer.from(`0000${JSON.stringify(stored)}`);
-  bytes.writeUInt32LE(LAYOUT_VERSION);
+  bytes.writeUInt32LE(version);
   return bytes;
 }
 
 export function decodeManifest(bytes: Buffer, name: string): Manifest {
   const version = bytes.readUInt32LE();
-  if (version === LAYOUT_VERSION) {
+  if (version === 1 || version === 2) {
     const { editions, ledger, ...rest } = JSON.parse(bytes.toString('utf8', 4)) as StoredManifest;
     return { generations: editions, carried: ledger, ...rest };
   }
   throw new HostError(
-    `the filter on ${printable(name)} has layout version ${version}, and this mrf knows ${LAYOUT_VERSION}. ` +
+    `the filter on ${printable(name)} has layout version ${version}, and this mrf knows 1 and 2. ` +
       'It goes on filtering. Use the mrf that attached it, or remove it with "mrf detach".',
   );
 }

@@ -1,0 +1,123 @@
+/**
+ * Extra fields as the extended program reads them. The columns that most entries test are packed into one word, which
+ * every record and the flow cache compare. The others are tests in a residual, read only when all else has matched.
+ */
+import type { Entries } from '../compile/entries.js';
+import type { Column, Window } from '../packet/columns.js';
+import { LINK, PAYLOAD } from '../packet/layers.js';
+import { PACKED_COLUMNS, STRUCTS } from './abi.js';
+
+/** The columns in the packed word. Each has a guard bit above it. */
+export type Packing = readonly { readonly column: Column; readonly position: number }[];
+
+const WORD_BITS = 64;
+const WINDOW_BYTES = 8;
+/** A packed column costs every packet a few nanoseconds. One that far fewer entries test than another is not worth that. */
+const LEAST_SHARE = 1 / 256;
+
+/** Undefined if no table has a column, so that the plain program will do. */
+export function choosePacking(tables: readonly Entries[]): Packing | undefined {
+  const candidates = new Map<string, { column: Column; testers: number }>();
+  for (const entries of tables) {
+    entries.columns.forEach((column, index) => {
+      const candidate = candidates.get(column.name) ?? { column, testers: 0 };
+      for (let entry = 0; entry < entries.count; entry++) {
+        candidate.testers += Number(entries.tests(entry, entries.fields + index));
+      }
+      candidates.set(column.name, candidate);
+    });
+  }
+  if (candidates.size === 0) return undefined;
+  const most = Math.max(...[...candidates.values()].map(({ testers }) => testers));
+  const packing: Packing[number][] = [];
+  let position = 0;
+  for (const { column, testers } of [...candidates.values()].sort((a, b) => b.testers - a.testers)) {
+    const fits = packing.length < PACKED_COLUMNS && position + column.bits < WORD_BITS;
+    if (!fits || testers <= LEAST_SHARE * most || column.windows.some((window) => window?.layer === PAYLOAD)) continue;
+    packing.push({ column, position });
+    position += column.bits + 1;
+  }
+  return packing;
+}
+
+export function guardsOf(packing: Packing): bigint {
+  return packing.reduce((guards, { column, position }) => guards | (1n << BigInt(position + column.bits)), 0n);
+}
+
+/** Writes a `struct column`. `at` counts 32-bit words, here and below. */
+export function writeColumn(
+  words: Int32Array | Uint32Array,
+  at: number,
+  column: Column,
+  family: number,
+  position = 0,
+): void {
+  const window: Window | undefined = column.windows[family];
+  const { layer = LINK, isLength = false, end = 0, shift = 0 } = window ?? {};
+  // The window ends where the column does, so it is within the frame. Only the first bytes of the frame leave no room.
+  const start = layer === LINK ? Math.max(0, end - WINDOW_BYTES) : end - WINDOW_BYTES;
+  words[at] =
+    layer |
+    (Number(isLength) << 8) |
+    (((shift + 8 * (start + WINDOW_BYTES - end)) % WORD_BITS) << 16) |
+    (position << 24);
+  words[at + 1] = (start & 0xffff) | (end << 16);
+  words[at + 2] = window ? 2 ** column.bits - 1 : 0;
+}
+
+/** One family's entries under a packing. */
+export class ColumnWriter {
+  /** For each packed column, its range in these entries, or -1 if they have no such column. */
+  private readonly packed: readonly number[];
+  private readonly unpacked: readonly number[];
+
+  constructor(
+    private readonly entries: Entries,
+    private readonly packing: Packing,
+  ) {
+    const ranges = new Map(entries.columns.map(({ name }, index) => [name, entries.fields + index]));
+    this.packed = packing.map(({ column }) => ranges.get(column.name) ?? -1);
+    this.unpacked = [...ranges.values()].filter((range) => !this.packed.includes(range));
+  }
+
+  /** The ranges that a residual must test. */
+  testsOf(entry: number): number[] {
+    return this.unpacked.filter((range) => this.entries.tests(entry, range));
+  }
+
+  testsSize(entry: number): number {
+    return STRUCTS.tests.size + this.testsOf(entry).length * STRUCTS.test.size;
+  }
+
+  writeTests(words: Int32Array, at: number, entry: number): void {
+    const { entries } = this;
+    const { size, fields } = STRUCTS.test;
+    const tests = this.testsOf(entry);
+    words[at] = tests.length;
+    tests.forEach((range, index) => {
+      const test = at + (STRUCTS.tests.fields.test + index * size) / 4;
+      writeColumn(words, test, entries.columns[range - entries.fields], entries.family);
+      words[test + fields.low / 4] = entries.low(entry, range);
+      words[test + fields.high / 4] = entries.high(entry, range);
+    });
+  }
+
+  /** Writes the low and the high end of the packed word. */
+  writePacked(words: Int32Array, at: number, entry: number): void {
+    words.fill(0, at, at + 4);
+    this.packing.forEach(({ column, position }, index) => {
+      const range = this.packed[index];
+      place(words, at, range < 0 ? 0 : this.entries.low(entry, range), position);
+      place(words, at + 2, range < 0 ? 2 ** column.bits - 1 : this.entries.high(entry, range), position);
+    });
+  }
+}
+
+/** Adds a value to a 64-bit word, shifted left. */
+function place(words: Int32Array, at: number, value: number, position: number): void {
+  if (position >= 32) words[at + 1] |= value << (position - 32);
+  else {
+    words[at] |= value << position;
+    if (position > 0) words[at + 1] |= value >>> (32 - position);
+  }
+}
