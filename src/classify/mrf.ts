@@ -9,11 +9,21 @@ export interface Dependencies {
   /** The position of the nearest node in front of `position` that must stay in front of it, or `head - 1` for none. */
   directDependency(order: Int32Array, head: number, position: number): number;
   readonly memoryBytes: number;
-  /** What that comes to in a linked list: one for each stored dependency, and one to each node's first. */
+  /** The pointers that a linked list would need: one for each stored dependency, and one to each node's first. */
   readonly pointers: number;
 }
 
-/** Serves an access to `order[position]`, in the list that starts at `head`. Returns the transpositions made. */
+/**
+ * Algorithm 1. After an access to a node, run MRF on that node. MRF(y) is:
+ *
+ *   1. If y has no dependencies, move y to the front of the list, and stop.
+ *   2. Otherwise let z be y's direct dependency: of the nodes that must precede y, the one nearest to it.
+ *      Move y to pos(z) + 1, just behind z.
+ *   3. Run MRF(z).
+ *
+ * The accessed node is `order[position]`, in the list that starts at `head`. Below, `y` and `z` hold the positions of
+ * those nodes. Returns the number of transpositions made.
+ */
 export function moveRecursivelyForward(
   order: Int32Array,
   head: number,
@@ -21,7 +31,7 @@ export function moveRecursivelyForward(
   dependencies: Pick<Dependencies, 'directDependency'>,
 ): number {
   let transpositions = 0;
-  // The paper's tail call is this loop. Without a dependency z is just before the head, so y moves to the front.
+  // Step 3's recursion is this loop. With no dependency, z is head - 1, so step 1 is the same move as step 2.
   for (let y = position; y > head; ) {
     const z = dependencies.directDependency(order, head, y);
     transpositions += moveForward(order, y, z + 1);
