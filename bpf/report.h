@@ -4,7 +4,7 @@
 
 #include "maps.h"
 
-/* The ring has one lock for all CPUs, so when nobody reads it, it is left alone for this many hits. */
+/* All CPUs share the ring's lock, so when the ring is full or unread, this many hits go unreported. */
 #define BACKOFF 16384
 
 /* Sends the offset of the record that was hit, and returns how many hits to pass over before the next report. */

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
-/* A large set of addresses, as a perfect hash table. src/classify/index/address-set.ts builds it, and is its twin. */
+/* A large set of addresses, as a perfect hash table. src/classify/index/address-set.ts builds it. */
 #pragma once
 
 #include "maps.h"

@@ -16,7 +16,7 @@ import { MAIN } from './bench/command.js';
 import { printTable } from './bench/report.js';
 
 const MEASURES = ['resident MB', 'descriptors', 'programs', 'maps'];
-/** How far the last fifth of the run may lie above the second, for each measure. The first is the warm-up. */
+/** For each measure, the allowed ratio of the run's last fifth to its second. The first fifth is warm-up. */
 const TOLERANCE = [1.1, 1, 1, 1];
 const PARTS = 5;
 const RULES = 2000;

@@ -50,7 +50,7 @@ export class ListClassifier implements Classifier {
       if (rule > 0) lists.accessAt(lookup.head, lookup.position);
       return rule;
     }
-    // The kernel reports neither a hit on the head nor one on a quiet member.
+    // The kernel does not report hits on the head of a list or on a QUIET member, so the model skips them too.
     if (rule > 0 && lookup.position > lookup.head) {
       const member = this.published[family][lookup.position];
       if (!(lists.layout.marks[member] & QUIET) && this.hits++ % this.model.sample === 0) lists.access(member);
@@ -76,7 +76,7 @@ export class ListClassifier implements Classifier {
     return countSwaps(this.plan);
   }
 
-  /** As the paper counts memory: 4 bytes a pointer, and without the entries themselves. */
+  /** Memory as the paper counts it: 4 bytes a pointer, without the entries themselves. */
   get structureBytes(): number {
     return this.plan.families.reduce((sum, { layout, order, dependencies }) => {
       const nodes = this.plan.classifier === 'mrf-indexed' ? layout.nodes : [];

@@ -9,7 +9,7 @@ import type { RuleSet } from '../rules/model.js';
 
 export const MALFORMED_COUNTER = 0;
 
-/** All that the counters' meaning depends on. */
+/** The parts of a rule set that determine what each counter means. */
 export interface Counted {
   readonly policy: Verdict;
   readonly rules: readonly { readonly verdict: Verdict }[];

@@ -21,7 +21,7 @@ export class MemorylessDependencies implements Dependencies {
 
 /**
  * Looks the node up in the precomputed DAG of a single list, where members and entries have the same numbers. The
- * reduction is enough: an edge that it leaves out leads further forward than one that it keeps.
+ * transitive reduction is enough: a dependency that it omits always stands further forward than one that it keeps.
  */
 export class DagDependencies extends MemorylessDependencies {
   override readonly memoryBytes: number;

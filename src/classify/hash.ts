@@ -1,4 +1,6 @@
-/** The twin of hash_key() in bpf/lookup.h: the top half of a sum of 64-bit products, in exact 53-bit arithmetic. */
+/**
+ * The same hash as hash_key() in bpf/lookup.h: the top half of a sum of 64-bit products, in exact 53-bit arithmetic.
+ */
 import * as field from '../packet/key.js';
 
 const L4_MULTIPLIER = 4;
@@ -15,7 +17,7 @@ export const WIRE_ORDER: readonly (readonly number[])[] = [
   [field.SADDR, field.DADDR],
 ];
 
-/** The sum so far, as what falls at bit 0, at bit 16 and at bit 32. */
+/** The running sum, in three parts that start at bits 0, 16 and 32. */
 const sum = new Float64Array(3);
 
 export function hashKey(key: field.Key, masks: Uint32Array, family: number): number {
@@ -40,7 +42,7 @@ function addProduct(high: number, low: number, multiplier: number): void {
   sum[2] += Math.imul(low, MULTIPLIERS[2 * multiplier]) + Math.imul(high, factorLow);
 }
 
-/** The slot, times 32, plus the key's bit in that slot's bloom. Exact for up to 2^21 slots. */
+/** The slot number times 32, plus the key's bit in that slot's bloom filter. Exact for up to 2^21 slots. */
 export function placeOf(hash: number, slots: number): number {
   return Math.floor((hash * slots) / 2 ** 27);
 }

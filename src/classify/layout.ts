@@ -2,9 +2,9 @@ import type { Entries } from '../compile/entries.js';
 import { KEY_LENGTH } from '../packet/key.js';
 import type { AddressSet } from './index/address-set.js';
 
-/** No list that is still to be visited holds a better match for a key that matches this member. */
+/** Marks a member whose match ends the lookup: no list that is still to be visited can hold a better match. */
 export const FINAL = 2;
-/** The member overlaps its whole list, so no order can move it, and a controller need not hear of its hits. */
+/** Marks a member that overlaps its whole list. It can never move, so its hits are not reported to the controller. */
 export const QUIET = 4;
 export const NO_NODE = -1;
 
@@ -12,22 +12,22 @@ export const NO_NODE = -1;
 export interface IndexNode {
   /** A mask for each field of the key. */
   readonly masks: Uint32Array;
-  /** For each slot, a bit for every key that belongs there. */
+  /** For each slot, a 32-bit bloom filter of the keys that belong there. */
   readonly blooms: Int32Array;
   /** For each slot, a list's number, or the complement of a node's. */
   readonly targets: Int32Array;
-  /** The node to visit once the slot is done with. */
+  /** The node to visit after the slot. */
   readonly rest: number;
   /** No rule from this node onwards has a lower number. */
   readonly best: number;
-  /** With this, the node has one list, which is only for the keys in the set. */
+  /** If present, the node has one list, which applies only to keys in this address set. */
   readonly set?: AddressSet;
 }
 
 /**
- * One family's entries, dealt into lists, and the index that picks lists for a key. An entry may be in several lists.
- * Each such place is a member. Members are numbered through the lists end to end. A list is built in file order; after an
- * edit it starts in the order that it had reached.
+ * One family's entries, distributed over lists, and the index that picks lists for a key. An entry may be in several
+ * lists, and each occurrence is a member. Members are numbered consecutively across all lists. A new list is in file
+ * order; after an edit, a list starts in the order that it had learned.
  */
 export interface Layout {
   readonly entries: Entries;

@@ -3,7 +3,7 @@ import { hashKey, placeOf } from './hash.js';
 import { setHas } from './index/address-set.js';
 import { FINAL, type Layout, NO_NODE } from './layout.js';
 
-/** Key to rule: from node to node, walking the lists that they pick. bpf/lookup.h is its twin. */
+/** Finds a key's rule by following the index nodes and walking the lists that they pick, as bpf/lookup.h does. */
 export class Lookup {
   /** Entries and index nodes visited so far. The node of a single list does not count. */
   checks = 0;

@@ -15,9 +15,9 @@ export interface Plan {
   readonly classifier: ChosenClassifier;
   /** Indexed by a key's family. */
   readonly families: readonly Lists[];
-  /** Whether the kernel keeps recent flows in front of the lists. */
+  /** Whether the kernel consults the flow cache before the lists. */
   readonly flowCache: boolean;
-  /** What the rules expand to, or after a deletion, no less than that. */
+  /** How many entries the rules expand to. After a deletion it is an upper bound. */
   readonly entries: number;
   /** Whether the kernel passes every packet, and only counts. */
   readonly dryRun?: boolean;

@@ -5,10 +5,10 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** Milliseconds. A shell passes the signal on before it ends, so the terminal may outlast the signal by this much. */
-const LINGER = 300;
-/** And the signal may come this long after the terminal has gone. */
-const ECHO = 1000;
+/** Milliseconds that the terminal may outlast its SIGHUP, because a shell forwards the signal before it exits. */
+const TERMINAL_DELAY = 300;
+/** Milliseconds by which the SIGHUP may follow the closing of the terminal. */
+const SIGNAL_DELAY = 1000;
 const PERIOD = 200;
 const MOST_ANCESTORS = 16;
 
@@ -27,10 +27,10 @@ export function onSighup(onRequest: () => void, onHangUp: () => void): void {
   const timer = setInterval(look, PERIOD).unref();
   process.on('SIGHUP', async () => {
     const receivedAt = performance.now();
-    if (attached.length > 0) await sleep(LINGER);
+    if (attached.length > 0) await sleep(TERMINAL_DELAY);
     look();
-    if (lostAt < receivedAt - ECHO) return onRequest();
-    if (toldAt < lostAt - ECHO) onHangUp();
+    if (lostAt < receivedAt - SIGNAL_DELAY) return onRequest();
+    if (toldAt < lostAt - SIGNAL_DELAY) onHangUp();
     toldAt = lostAt;
   });
 }

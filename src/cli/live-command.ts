@@ -26,7 +26,7 @@ export function vlanOffloadOption(): Option {
   return new Option('--disable-vlan-offload', 'stop the card from stripping VLAN tags, for rules that depend on them');
 }
 
-/** `-i` takes several names, so in `-i eth0 edge.nft` it has also taken the argument. This gives that back. */
+/** `-i` takes several names, so in `-i eth0 edge.nft` it has also consumed the argument. This recovers the argument. */
 export function requireArgument(given: string | undefined, flags: LiveFlags, command: Command): string {
   const argument = given ?? (flags.interface.length > 1 ? flags.interface.pop() : undefined);
   return argument ?? command.error(`error: missing required argument '${command.registeredArguments[0].name()}'`);
@@ -89,7 +89,7 @@ export function describeTrials(interfaces: readonly Trial[]): void {
   );
 }
 
-/** Said before the rules are put in force, while the terminal still works. */
+/** Warns before the rules are put in force, while the operator's terminal still works. */
 export async function warnOfLockOut(
   ruleSets: readonly RuleSet[],
   { confirmWithin, dryRun }: ReloadOptions,

@@ -33,7 +33,7 @@ const program = new Command('mrf')
   .configureOutput({ outputError: (message, write) => write(message.split('\n').map(printable).join('\n')) })
   .exitOverride();
 
-// Each command imports its work when it runs, so that none pays for loading another's.
+// Each command imports its implementation when it runs, so that no command loads the code of the others.
 for (const define of [
   defineSimulate,
   defineReplay,

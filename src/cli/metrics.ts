@@ -32,7 +32,7 @@ export function parseEndpoint(text: string): Endpoint {
   return { host, port: Number(port) };
 }
 
-/** Only now are prom-client and the HTTP server loaded. */
+/** prom-client and the HTTP server are imported here, on first use. */
 export async function serveMetrics(endpoint: Endpoint, interfaces: readonly string[]): Promise<Listener> {
   const [{ serve }, { monitoringRoutes }] = await Promise.all([
     import('../control/monitor/server.js'),

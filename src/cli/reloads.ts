@@ -4,11 +4,11 @@ import { MrfError } from '../errors.js';
 import { reloadSummary, showNotices, tidyLater } from './live-command.js';
 import { notice } from './output/notice.js';
 
-/** One reload at a time, and one more for all the requests that came meanwhile. */
+/** Runs one reload at a time. All requests that arrive during a reload are served by one further reload. */
 export class Reloads {
   private attachment: Attachment | undefined;
   private wanted = false;
-  /** Whether a person is among those who want it. */
+  /** Whether any pending request was deliberate, and not automatic. */
   private deliberate = false;
   private busy = false;
   private recorded: ReloadRecorder = (reload) => reload();

@@ -1,4 +1,4 @@
-/** Reading rules for filters that are attached already, as they were read last time unless told otherwise. */
+/** Reads rules for filters that are already attached, with the options used last time unless they are overridden. */
 import { optionWords, type SourcedRules, sameFile } from '../control/live/source.js';
 import { InputError, printable } from '../errors.js';
 import { Scope } from '../kernel/scope.js';
@@ -14,11 +14,13 @@ export type Overrides = { readonly [Name in keyof ReadOptions]?: ReadOptions[Nam
 export interface Reading {
   readonly path: string;
   readonly options: ReadOptions;
-  /** The options that were kept, and not given. */
+  /** The options that were reused from last time because the user did not give them. */
   readonly kept?: string;
 }
 
-/** Undefined if there is no filter, or it does not know. What is wrong with the interface is for the change to say. */
+/**
+ * Undefined if there is no filter or it has no recorded source. The change itself reports any fault of the interface.
+ */
 export function sourceInForce(name: string): RuleSource | undefined {
   try {
     return requireSource(name);
@@ -56,7 +58,7 @@ export function readingFor(name: string, given: string | undefined, overrides: O
   return same ? { path, options: { ...said, ...unsaid }, kept: words } : { path, options: said };
 }
 
-/** Interfaces that share a reading share one pass over the file. */
+/** Reads the rules for each interface. Interfaces with the same file and options share one read. */
 export async function readEach(
   names: readonly string[],
   readingOf: (name: string) => Reading,

@@ -23,7 +23,7 @@ export function takesRules(command: Command): Command {
   return command.option('-i, --interface <name>', 'the interface that the packets arrive on');
 }
 
-/** Loads the rules, and passes on what the reader has to say. */
+/** Loads the rules, and prints the reader's notices. */
 export async function readRules(path: string, flags: RuleFlags): Promise<RuleSet> {
   const { loadRules } = await import('../load/load.js');
   const ruleSet = await loadRules(path, flags);
@@ -44,7 +44,7 @@ export async function readRulesFor(
   const rulesFor = await openRules(path, flags);
   new Set(names.flatMap((name) => rulesFor(name).notices)).forEach(notice);
   const source = describeSource(path, flags, rulesFor(names[0]).includes);
-  // Interfaces with the same rules get the same object, so that what is said of the rules is worked out once.
+  // Interfaces with the same rules get the same object, so that their warnings are computed once.
   const sourced = new Map(names.map(rulesFor).map((ruleSet) => [ruleSet, { ...ruleSet, source }]));
   return (name) => sourced.get(rulesFor(name)) ?? { ...rulesFor(name), source };
 }

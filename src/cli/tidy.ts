@@ -1,7 +1,7 @@
 /**
- * A process that waits for a trial to end, and then clears away what is left of it. The rollback itself is the kernel's,
- * and needs no process. Without this one, a program that passes everything, or that lacks its flow cache, stays until the
- * next change.
+ * A background process that waits for a trial to end, and then removes the unused rules. The kernel does the rollback
+ * without it. But without this clean-up, a program that passes everything, or that has no flow cache, would stay
+ * attached until the next change.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { request } from '../control/live/request.js';

@@ -4,8 +4,8 @@ import type { Entries } from './entries.js';
 export const MAX_DAG_ENTRIES = 32_768;
 
 /**
- * Two groups of rules that all overlap each other have quadratically many edges, even after reduction. An entry with
- * more dependencies than this stores none: one of so many is always near, so it is cheap to find by comparing.
+ * Two groups of rules that all overlap each other have quadratically many edges, even after reduction. So an entry with
+ * more dependencies than this stores none. With so many, one is always nearby, and comparing finds it quickly.
  */
 const MAX_STORED = 64;
 
@@ -27,7 +27,7 @@ export function buildDag(entries: Entries): Dag {
   for (let entry = 0; entry < count; entry++) {
     const own = new Int32Array((entry >> 5) + 1);
     let found = 0;
-    // From the latest backwards, so whatever is reachable through another dependency is marked before it is met.
+    // Go from the latest entry backwards, so that any indirect dependency is marked before the loop reaches it.
     for (let earlier = entry - 1; earlier >= 0; earlier--) {
       if (own[earlier >> 5] & (1 << earlier) || !entries.overlap(entry, earlier)) continue;
       if (++found > MAX_STORED) break;

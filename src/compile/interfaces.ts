@@ -1,4 +1,4 @@
-/** Which frames on one interface a rule's interface names stand for. Linux compares names byte for byte. */
+/** Maps a rule's interface names to the frames on one interface. Linux compares names byte for byte. */
 
 import { UNTAGGED } from '../packet/packet.js';
 import { only } from '../packet/protocols.js';
@@ -32,7 +32,7 @@ export function interfaceNames(chains: readonly Chain[]): string[] {
   return [...namesInUse(chains).keys()];
 }
 
-/** For names that were probably meant for the interface `own`, but are not about it. */
+/** Notices for names that were probably meant to be the interface `own`, but do not match it. */
 export function interfaceNotices(file: string, chains: readonly Chain[], own: string): string[] {
   const names = namesInUse(chains);
   const concerns = (pattern: string, name: string): boolean => nameMatches(pattern, name) || isVlanOf(pattern, name);
@@ -52,13 +52,13 @@ export function nameMatches(pattern: string, name: string): boolean {
   return pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
 }
 
-/** As eth0.10, eth0.1* and eth0.10.20 are of eth0. */
+/** Whether the pattern names a VLAN interface of `name`, as eth0.10, eth0.1* and eth0.10.20 do for eth0. */
 export function isVlanOf(pattern: string, name: string): boolean {
   const suffix = pattern.slice(name.length);
   return pattern.startsWith(name) && VLAN_SUFFIX.test(suffix) && !(outerId(pattern, name) >= VLAN_IDS);
 }
 
-/** NaN if a wildcard stands in the id. */
+/** The outer VLAN id in the pattern, or NaN if it contains a wildcard. */
 function outerId(pattern: string, name: string): number {
   return Number(pattern.slice(name.length + 1).split('.')[0]);
 }

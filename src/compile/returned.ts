@@ -2,7 +2,9 @@ import type { Match, Rule } from '../rules/model.js';
 import type { MatchBounds } from './evaluator.js';
 import type { Algebra, Packets } from './packet-sets.js';
 
-/** Matches, filed by source where that is one host. Long chains have a rule or two for each of many hosts. */
+/**
+ * Matches, indexed by source address where that is a single host. Long chains often have a rule or two for each host.
+ */
 class ByHost {
   private readonly all: Match[] = [];
   private readonly hosts = new Map<bigint | undefined, Match[]>();
@@ -14,7 +16,7 @@ class ByHost {
     }
   }
 
-  /** All that can overlap this one. */
+  /** The matches that can overlap this one. */
   near(match: Match): Packets {
     const host = hostOf(match);
     return host === undefined ? this.all : [...(this.hosts.get(host) ?? []), ...(this.hosts.get(undefined) ?? [])];
@@ -42,11 +44,11 @@ export class ReturnedPackets {
     this.caveats.add(caveat);
   }
 
-  /** What is still there. */
+  /** Subtracts the returned packets from `bounds`, which leaves those that are still in the chain. */
   takeFrom(bounds: MatchBounds): MatchBounds {
     if (this.caveats.size === 0) return bounds;
-    const without = (packets: Packets, gone: ByHost): Packets =>
-      packets.flatMap((match) => this.algebra.subtract([match], gone.near(match)));
+    const without = (packets: Packets, returned: ByHost): Packets =>
+      packets.flatMap((match) => this.algebra.subtract([match], returned.near(match)));
     const may = without(bounds.may, this.must);
     return { ...bounds, may, must: this.exact && bounds.may === bounds.must ? may : without(bounds.must, this.may) };
   }

@@ -18,12 +18,12 @@ import { Channel } from './live/channel.js';
 import { CurrentState } from './live/current-state.js';
 import { decideFirst, decideReload } from './live/decide-reload.js';
 import { describe, type Prepared, prepare } from './live/prepare.js';
-import { untilItWins } from './live/retry.js';
+import { retryOnLostRace } from './live/retry.js';
 import { type Listeners, Supervisor, tell } from './live/supervisor.js';
 import { startWatchdog } from './monitor/watchdog.js';
 import { disableVlanOffload, fitToOffload } from './vlan-offload.js';
 
-/** Rules that ask about the interface differ from one to the next, so they are given by its name. */
+/** Rules that test the interface differ between interfaces, so they can be given as a function of its name. */
 export type RulesFor = RuleSet | ((name: string) => RuleSet);
 
 const rulesOf = (rules: RulesFor, { name }: NetworkInterface): RuleSet =>
@@ -51,7 +51,9 @@ export interface AttachedInterface
 export interface ControllerReloadOptions {
   /** Put the rules on trial for this many seconds, if they differ from those in force. */
   readonly confirmWithin?: number;
-  /** Nobody asked for this reload, as when a file has changed. Rules that were rolled back are then refused. */
+  /**
+   * Set if no person asked for this reload, as when a file has changed. Rules that were rolled back are then refused.
+   */
   readonly automatic?: boolean;
 }
 
@@ -77,9 +79,9 @@ interface Candidate {
 }
 
 /**
- * Filters the interfaces, and starts the controller. A filter of ours that has none is taken over, with its counts.
- * That neither confirms the rules on trial there, nor brings back any that were rolled back.
- * If any interface cannot be filtered, all are left as they were.
+ * Filters the interfaces, and starts the controller. A filter of ours that has no controller is taken over, with its
+ * counts. A take-over neither confirms rules on trial nor restores rules that were rolled back. If any interface cannot
+ * be filtered, all are left as they were.
  */
 export async function attach(rules: RulesFor, options: AttachOptions): Promise<Attachment> {
   const targets = [...new Map(options.interfaces.map(findInterface).map((each) => [each.index, each])).values()];
@@ -108,7 +110,7 @@ function attachAll(
 ): Promise<Attachment> {
   const { classifier = 'auto', dryRun = false, confirmWithin } = options;
   const changes = ruleSets.map((ruleSet) => reloadChange(ruleSet, { classifier, dryRun, confirmWithin }));
-  return untilItWins(async (scope) => {
+  return retryOnLostRace(async (scope) => {
     const undo = new Scope();
     try {
       const candidates: Candidate[] = [];
@@ -116,7 +118,8 @@ function attachAll(
         candidates.push(await getReady(target, changes[index], options, scope, undo));
       }
       const modes = new Map<Candidate, XdpMode>();
-      // Bare interfaces first. They are the ones that may refuse, and undoing a take-over would lose a moment's counts.
+      // Unfiltered interfaces go first: they are the ones that may fail, and undoing a take-over would lose some
+      // counts.
       for (const each of candidates.toSorted((a, b) => Number(!!a.previous) - Number(!!b.previous))) {
         modes.set(each, place(each, options, undo));
       }
@@ -186,7 +189,7 @@ function place({ target, previous, prepared }: Candidate, options: AttachOptions
   if (wanted === 'generic') return swap(wanted, before, after);
   const ignored = ignoresNativeMode(target, link);
   if (ignored) {
-    // A filter that never ran leaves no gap.
+    // The driver never ran the old filter, so removing it opens no gap in filtering.
     if (previous) swap('native', before, NO_PROGRAM);
     return fallBack(`${printable(target.name)}: ${ignored}`);
   }

@@ -6,7 +6,7 @@ const BUSY_PERIOD = 20;
 const IDLE_PERIOD = 500;
 /** The share of a core that MRF may take. */
 const CPU_BUDGET = 0.02;
-/** More hits than this in a turn order the lists no better, and each costs the program a lock that all CPUs share. */
+/** The most hits to serve in a turn. More do not improve the order, and each takes a lock that all CPUs share. */
 const MOST_HITS = 512;
 const LONGEST_INTERVAL = 1 << 16;
 
@@ -45,7 +45,9 @@ export class Controller {
     buffers.sampleInterval = 0;
   }
 
-  /** Also steers the sampling, so that about as many hits arrive in a turn as it can afford. */
+  /**
+   * Runs MRF on the sampled hits, and adjusts the sampling so that the next turn gets about as many as fit its budget.
+   */
   private serveHits(period: number): number {
     const started = performance.now();
     const limit = Math.ceil(2 * this.allowance);

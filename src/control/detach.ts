@@ -2,7 +2,7 @@ import { AttachedFilter } from '../kernel/state/attached.js';
 import { StoredState } from '../kernel/state/stored.js';
 import { findInterface, NO_PROGRAM, swapProgram } from '../kernel/xdp.js';
 import { discardedByDetach } from './live/discarded.js';
-import { untilItWins } from './live/retry.js';
+import { retryOnLostRace } from './live/retry.js';
 
 export interface DetachOptions {
   /** Called for each added rule that is discarded. */
@@ -11,7 +11,7 @@ export interface DetachOptions {
 
 /** Removes our filter from an interface, and tells whether there was one. Its controller notices, and ends. */
 export function detach(name: string, { onWarning }: DetachOptions = {}): Promise<boolean> {
-  return untilItWins(async (scope) => {
+  return retryOnLostRace(async (scope) => {
     const filter = AttachedFilter.find(scope, findInterface(name));
     if (!filter) return false;
     const warnings = onWarning ? readDiscarded(filter) : [];
@@ -21,7 +21,7 @@ export function detach(name: string, { onWarning }: DetachOptions = {}): Promise
   });
 }
 
-/** A filter whose state cannot be read, such as a later release's, must still come off. */
+/** A filter whose state cannot be read, such as one from a later release, must still be detachable. */
 function readDiscarded(filter: AttachedFilter): string[] {
   try {
     return discardedByDetach(new StoredState(filter));

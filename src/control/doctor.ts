@@ -29,7 +29,7 @@ type Result = readonly [Finding['outcome'], string];
 const CAP_NET_ADMIN = 12n;
 /** About the largest MTU whose frames fit in one page, with XDP's headroom. */
 const SINGLE_BUFFER_MTU = 3498;
-/** Enough of a rule set to get the index, the flow cache and logging past the verifier. */
+/** A small rule set that makes the verifier check the index, the flow cache and logging. */
 const SAMPLE = 'tcp dport { 1, 3, 5, 7, 9 } log drop';
 
 /** With no interface named, it looks at all, and one that cannot be filtered is only a warning. */
@@ -123,7 +123,7 @@ function checkHook(target: NetworkInterface): Result {
   });
 }
 
-/** Nothing for an interface without a filter. */
+/** Checks that the filter sees the interface's packets. An interface without a filter gives no finding. */
 async function checkTraffic(target: NetworkInterface): Promise<Finding[]> {
   const mode = Scope.during((scope) => AttachedFilter.find(scope, target)?.mode);
   if (!mode) return [];

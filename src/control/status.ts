@@ -8,7 +8,7 @@ import { listInterfaces, type XdpMode } from '../kernel/xdp.js';
 import { checkBypass } from './monitor/bypass.js';
 
 export interface RuleStatus extends RuleCount {
-  /** The nearest that any of its entries stands to the head of a list, which is 1. Null if it has no entry. */
+  /** The best position of any of the rule's entries, where the head of a list is 1. Null if the rule has no entry. */
   readonly position: number | null;
 }
 

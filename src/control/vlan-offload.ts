@@ -47,7 +47,9 @@ export function checkTags(target: NetworkInterface, file: string, rules: readonl
   return [message];
 }
 
-/** The rules as this interface can run them. A prefilter passes whatever a tag could save. */
+/**
+ * Adapts the rules to the interface's VLAN offload. A prefilter then passes any packet that a tag could get accepted.
+ */
 export function fitToOffload(target: NetworkInterface, ruleSet: RuleSet): { ruleSet: RuleSet; notices: string[] } {
   if (!ruleSet.approximate) return { ruleSet, notices: checkTags(target, ruleSet.file, ruleSet.rules) };
   if (!ruleSet.rules.some(needsTags)) return { ruleSet, notices: [] };

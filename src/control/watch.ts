@@ -11,7 +11,7 @@ export class FileWatch {
   private read: string;
   private paths: readonly string[];
 
-  /** Make it before the file is first read, so that no change falls in between. */
+  /** Construct this before the file is first read, so that no change is missed in between. */
   constructor(path: string) {
     this.paths = [path];
     this.read = this.stamp();

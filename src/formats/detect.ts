@@ -1,4 +1,4 @@
-/** Tells a file's format by its first line that belongs to one, and clears away what was pasted around it. */
+/** Detects a file's format by its first recognisable line, and blanks out any prompts and titles pasted around it. */
 import { InputError, printable, type SourceError } from '../errors.js';
 import { afterPrompt, isPrompt, mayBeRule } from '../text/pasted.js';
 import { type Line, noticeAt, Source } from '../text/source.js';

@@ -22,7 +22,7 @@ const INCOMPLETE: readonly (readonly [RegExp, string])[] = [
   ],
 ];
 const LEGACY = /^#\s*warning: (ip6?tables)-legacy tables present/i;
-/** Every line above has one of these, so a large file takes one quick search. */
+/** Each of the messages above contains one of these words, so a large file needs only one quick search. */
 const HINT =
   /incompatible|\(nf_tables\):|error: |find library|save function|unsupported revision|unknown (target data|match)|permission denied|be root|tables present/gi;
 const LONGEST_MESSAGE = 2000;

@@ -1,4 +1,4 @@
-/** What a line of each format looks like, apart from the readers, which are loaded only once one is needed. */
+/** The signature of each format's lines. They are kept apart from the readers, which are loaded only when needed. */
 
 export const BLOCK_LIST_LINE =
   /^(\d+\.\d+\.\d+\.\d+|[\da-f]{0,4}:[\da-f]{0,4}:[\da-f:.]*)(\s*[-/\s]\s*[\da-f.:]+)?\s*([#;]|$)/i;

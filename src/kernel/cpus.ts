@@ -21,7 +21,7 @@ export class CpuStates {
 
   addTo(counters: Counters): void {
     for (const words of this.cpus) {
-      // Most rules are idle on most CPUs, and looking at halves tells so without making a bigint.
+      // Most counters are zero on most CPUs. Testing their 32-bit halves finds that out without allocating a bigint.
       const halves = new Int32Array(words.buffer, words.byteOffset, 2 * words.length);
       for (let index = 0; index < counters.packets.length; index++) {
         const at = (cpu_state.fields.counters + index * counter.size) / 8;

@@ -26,7 +26,7 @@ export function describeLink(target: NetworkInterface): Link {
     const device = new Device(scope, target);
     const info = device.ethtool(DRVINFO_SIZE, ETHTOOL_GDRVINFO);
     const [driver, bus] = [DRVINFO_DRIVER, DRVINFO_BUS].map((at) => info && readName(info, at, DRVINFO_STRING));
-    // A veth has no hardware, and its peer decides what arrives. So there, "rxvlan off" is taken as the operator's word.
+    // On a veth the peer decides whether tags arrive, and we cannot see it. So "rxvlan off" is trusted there.
     const relevant = driver === 'veth' ? VLAN_OFFLOADS.slice(0, 1) : VLAN_OFFLOADS;
     return {
       ethernet: [ARPHRD_ETHER, ARPHRD_LOOPBACK].includes(device.ask(SIOCGIFHWADDR).readUInt16LE()),

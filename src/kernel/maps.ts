@@ -22,7 +22,7 @@ export interface MapInfo {
   readonly entries: number;
 }
 
-/** A map that holds `value` for good. */
+/** Creates a map that holds `value` and never changes. */
 export function createConstant(scope: Scope, name: string, value: Uint8Array): number {
   const { mapCreate, mapUpdate, mapFreeze } = native();
   const fd = scope.own(must(`create ${name}`, mapCreate(MAP_TYPE_ARRAY, name, 4, value.length, 1, options(8))));

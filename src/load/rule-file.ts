@@ -1,4 +1,4 @@
-/** From what a format's reader gives to the rules for an interface. */
+/** Turns what a format's reader returns into the rules for one interface. */
 
 import type * as Flattening from '../compile/flatten.js';
 import { InputError, printable } from '../errors.js';

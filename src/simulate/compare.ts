@@ -29,13 +29,13 @@ export async function compare(
   options: CompareOptions = {},
 ): Promise<ComparedReport[]> {
   const { rivals, notices } = await enlist(ruleSet, options);
-  const race = new Race(rivals);
-  const report = await runTraffic(ruleSet, userspaceEngine(ruleSet, 'all', race), traffic, options);
-  race.mark();
+  const sideBySide = new SideBySide(rivals);
+  const report = await runTraffic(ruleSet, userspaceEngine(ruleSet, 'all', sideBySide), traffic, options);
+  sideBySide.mark();
   return rivals.map(({ name, classifier }, index) => {
     const work = describeWork(name, classifier, report.packets - report.skipped, options);
-    const timeline = race.marks.slice(1).map(({ lookups, checks, swaps }, step) => {
-      const before = race.marks[step];
+    const timeline = sideBySide.marks.slice(1).map(({ lookups, checks, swaps }, step) => {
+      const before = sideBySide.marks[step];
       const cost = costOf(checks[index] - before.checks[index], swaps[index] - before.swaps[index], work.alpha);
       return { lookups, cost: cost / (lookups - before.lookups) };
     });
@@ -68,8 +68,8 @@ async function enlist(
   return { rivals, notices };
 }
 
-/** Asks every classifier, and notes their totals now and then. It does no work of its own. */
-class Race {
+/** Runs every classifier on each packet, and records their totals at intervals. */
+class SideBySide {
   readonly checks = 0;
   readonly swaps = 0;
   readonly memoryBytes = 0;

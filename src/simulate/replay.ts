@@ -14,7 +14,7 @@ import { userspaceEngine } from './simulate.js';
 
 export interface ReplayOptions extends RunOptions {
   readonly classifier?: ClassifierName;
-  /** `auto`, the default, simulates where eBPF cannot be had, and says so in a notice. `kernel` fails instead. */
+  /** `auto`, the default, falls back to simulation with a notice where eBPF is unavailable. `kernel` fails instead. */
   readonly engine?: 'auto' | 'kernel' | 'userspace';
 }
 

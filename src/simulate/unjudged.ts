@@ -62,7 +62,7 @@ function kindOf(type: number): string {
   return KINDS.get(type) ?? (type < MIN_ETHERTYPE ? 'LLC' : `ethertype 0x${type.toString(16).padStart(4, '0')}`);
 }
 
-/** ARP passing is expected. IP that passes inside another protocol is a surprise. */
+/** Warns of unjudged frames that can carry IP, such as PPPoE. Others, such as ARP, are expected to pass. */
 export function hiddenIpNotices({ kinds }: Unjudged): string[] {
   return kinds
     .filter(({ kind }) => CARRIERS_OF_IP.includes(kind))

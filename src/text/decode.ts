@@ -40,11 +40,11 @@ const ODD_SPACE = /\r\n?|[\v\f\u00a0\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]
 /** A replacement takes tens of bytes for each match while it runs, so a long text is done in pieces. */
 const PIECE_LENGTH = 1 << 14;
 
-/** Leaves the readers one line end and two blanks, space and tab. Lines and columns stay as an editor shows them. */
+/** Normalises line ends to `\n`, and blanks to space or tab. Lines and columns stay as an editor shows them. */
 export function normaliseText(given: string): string {
   const text = given.replace(/^\ufeff/, '');
   if (text.search(ODD_SPACE) < 0) return text;
-  // The pieces, and then the whole.
+  // Room for the pieces and for the joined text.
   reserveHeap(2 * text.length * (/[\u0100-\uffff]/.test(given) ? 2 : 1));
   const pieces: string[] = [];
   for (let start = 0, end = 0; start < text.length; start = end) {

@@ -16,7 +16,7 @@ const STEPS_BETWEEN_LOOKS = 256;
 let steps = 0;
 let limit: number | undefined;
 
-/** For loops that keep what they make. A step is a line, a token or a range. It is cheap enough to call for each. */
+/** Call this in loops that accumulate data, once per line, token or range. It throws when the heap is nearly full. */
 export function watchHeap(count = 1): void {
   steps += count;
   if (steps < STEPS_BETWEEN_LOOKS) return;
@@ -48,7 +48,7 @@ function oldSpaceLimit(): number {
 
 let collector: (() => void) | undefined = globalThis.gc;
 
-/** Only a collection tells garbage from what is in use. Node offers `gc` to contexts that are made under this flag. */
+/** Only a collection separates garbage from live data. Node exposes `gc` in contexts created while this flag is set. */
 function collectGarbage(): void {
   if (!collector) {
     setFlagsFromString('--expose-gc');

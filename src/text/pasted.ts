@@ -20,7 +20,9 @@ const VERDICT_OR_ADDRESS =
 const NFT_WORDS =
   /\b(return|queue|notrack|[sd]nat|redirect|masquerade|tproxy|synproxy|(fwd|dup) to)\b|^(policy|ip6?|tcp|udp|icmp(v6)?|meta|ct|ether)\s/;
 
-/** Words that decide, and addresses. A line with either may be a mistyped rule, and is no mere title. */
+/**
+ * Whether a line has a verdict word or an address. Such a line may be a mistyped rule, so it is not skipped as a title.
+ */
 export function mayBeRule(line: string): boolean {
   return VERDICT_OR_ADDRESS.test(line) || NFT_WORDS.test(line);
 }

@@ -49,7 +49,7 @@ class Chunks {
 
   constructor(private readonly limit: number) {}
 
-  /** Takes so many bytes from `room`, and says whether to read on. */
+  /** Subtracts `count` bytes from `room`, and returns whether to keep reading. */
   keep(count: number): boolean {
     this.kept.push(Buffer.from(this.room.subarray(0, count)));
     this.size += count;
@@ -57,7 +57,7 @@ class Chunks {
   }
 
   toSource(path: string, kind: string): Source {
-    // Before the size, because a file that large is most likely a capture.
+    // Check for binary data before the size, because a file that large is most likely a capture.
     refuseBinary(path, Buffer.concat(this.kept, Math.min(this.size, CHUNK_BYTES)), kind);
     if (this.size > this.limit) throw tooLarge(path, kind, this.limit);
     return new Source(path, normaliseText(decodeText(Buffer.concat(this.kept))));

@@ -3,7 +3,7 @@ import { createGunzip } from 'node:zlib';
 
 const MAGIC = Buffer.of(0x1f, 0x8b);
 const TRAILER = 8;
-/** Also the most that is lost before a corrupt spot, since zlib drops the output of a step that fails. */
+/** This also bounds the data lost before a corrupt spot, since zlib drops the output of a step that fails. */
 const OUTPUT_CHUNK = 1 << 16;
 
 type Deliver = (chunk: Uint8Array) => void;
@@ -68,7 +68,7 @@ class Inflater {
     });
   }
 
-  /** What may be the checksum gets a step of its own, so that a wrong one costs no output. */
+  /** The last bytes may be the checksum. They are written separately, so that a wrong checksum loses no output. */
   async write(bytes: Uint8Array): Promise<void> {
     await this.#step(bytes.subarray(0, -TRAILER));
     await this.#step(bytes.subarray(-TRAILER));

@@ -45,7 +45,7 @@ export class Window {
     return this.end - this.start;
   }
 
-  /** Appends the chunk, a part at a time, and lets the parser at each part. */
+  /** Appends the chunk a part at a time, and runs the parser after each part. */
   feed(chunk: Uint8Array, parser: Parser): void {
     for (let at = 0; at < chunk.length; at += CHUNK_SIZE) {
       const part = chunk.subarray(at, at + CHUNK_SIZE);

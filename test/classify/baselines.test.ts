@@ -1,7 +1,7 @@
 import test from 'ava';
 import { BatchReorder } from '../../src/classify/baselines/batch-reorder.js';
 import { FrequencyCount, Transpose } from '../../src/classify/baselines/heuristics.js';
-import { Site } from '../../src/classify/baselines/site.js';
+import { TreeBuilder } from '../../src/classify/baselines/tree-builder.js';
 import { BASELINES, TREES } from '../../src/classify/names.js';
 import { expandRules } from '../../src/compile/expand.js';
 import { BUILT_IN } from '../../src/evaluate/generate/built-in.js';
@@ -74,8 +74,8 @@ test('the heuristics keep every pair that overlaps in file order', (t) => {
 });
 
 test('a tree stops at its budget, and says so', (t) => {
-  const site = new Site(expandRules(parseRules(APART))[0], 'hicuts');
-  t.throws(() => site.spend(64_000_001, 0), { message: /hicuts explodes.*64 MB/, name: 'InputError' });
+  const builder = new TreeBuilder(expandRules(parseRules(APART))[0], 'hicuts');
+  t.throws(() => builder.spend(64_000_001, 0), { message: /hicuts explodes.*64 MB/, name: 'InputError' });
 });
 
 test('the kernel runs no baseline', async (t) => {

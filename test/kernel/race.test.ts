@@ -41,13 +41,13 @@ async function floodWhilePublishing(t, classifier: string, protection: string, r
 
 for (const classifier of CLASSIFIERS) {
   kernelTest(`${classifier}: no frame of a flood gets through while orders are published`, async (t) => {
-    const { orders, passed } = await floodWhilePublishing(t, classifier, 'two-banks', 4);
+    const { orders, passed } = await floodWhilePublishing(t, classifier, 'double-buffer', 4);
     t.is(passed, 0);
     t.true(orders > 10);
   });
 
   kernelTest(
-    `${classifier}: nor under the real controller, running or stalled, and the counts are exact`,
+    `${classifier}: no frame gets through under the real controller, running or stalled, and counts are exact`,
     async (t) => {
       const link = await linkFor(t, { silent: true });
       const arrivals = await countArrivals(link.receiver);

@@ -13,16 +13,16 @@ import { Forest, type Tree } from './forest.js';
 import { type AdjustingList, FrequencyCount, Transpose } from './heuristics.js';
 import { hiCuts } from './hicuts.js';
 import { hyperCuts } from './hypercuts.js';
-import { Site } from './site.js';
+import { TreeBuilder } from './tree-builder.js';
 
 type Build = (entries: Entries, name: BaselineName) => Forest | AdjustingList;
 
 const trees =
-  (grow: (site: Site) => Tree[]): Build =>
+  (grow: (builder: TreeBuilder) => Tree[]): Build =>
   (entries, name) => {
-    const site = new Site(entries, name);
-    const grown = grow(site);
-    return new Forest(entries, grown, site.bytes);
+    const builder = new TreeBuilder(entries, name);
+    const grown = grow(builder);
+    return new Forest(entries, grown, builder.bytes);
   };
 
 const BUILDERS: Readonly<Record<BaselineName, Build>> = {
@@ -40,7 +40,7 @@ const BUILDERS: Readonly<Record<BaselineName, Build>> = {
 
 export class Baseline implements Classifier {
   private readonly families: readonly ReturnType<Build>[];
-  /** Without the entries themselves. */
+  /** The size of the lookup structure, without the entries themselves. */
   readonly structureBytes: number;
   readonly memoryBytes: number;
 

@@ -4,7 +4,7 @@ import { AdjustingList } from './heuristics.js';
 
 /** Hits between two rebuilds, or as many as there are entries. */
 const LEAST_BATCH = 1000;
-/** A weight mixes frequency with recency: at each rebuild, earlier hits count for this much of what they did. */
+/** A weight mixes frequency with recency: each rebuild multiplies the weight of earlier hits by this. */
 const FADING = 0.5;
 
 export class BatchReorder extends AdjustingList {
@@ -27,7 +27,7 @@ export class BatchReorder extends AdjustingList {
     for (let entry = 0; entry < weights.length; entry++) weights[entry] *= FADING;
   }
 
-  /** Those that are not yet placed, in file order, which is always a legal one. */
+  /** The entry and its dependencies that are not yet placed. They come in file order, which is always legal. */
   private withDependencies(heavy: number, placed: Uint8Array): number[] {
     const { start, edges, dense } = this.dag;
     const found: number[] = [];
@@ -46,7 +46,7 @@ export class BatchReorder extends AdjustingList {
   }
 }
 
-/** The transpositions from one order to another: the pairs that they have the other way round, by a Fenwick tree. */
+/** Counts the transpositions between two orders, which is the number of inverted pairs, with a Fenwick tree. */
 function distance(before: Int32Array, after: readonly number[]): number {
   const placeOf = new Int32Array(before.length);
   before.forEach((entry, position) => {

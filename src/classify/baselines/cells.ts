@@ -1,6 +1,6 @@
 /** Cutting a part into equal cells, and making a node of them. */
 import type { Axis, Tree } from './forest.js';
-import { AXIS_BYTES, NODE_BYTES, type Part, POINTER_BYTES, type Site } from './site.js';
+import { AXIS_BYTES, NODE_BYTES, type Part, POINTER_BYTES, type TreeBuilder } from './tree-builder.js';
 
 /** One or more cells that share a child. The region is the box around them. */
 export interface Group extends Part {
@@ -16,13 +16,17 @@ export function axisOf(part: Part, field: number, cuts: number): Axis {
   return { field, low: part.low[field], width, count: Math.ceil(span(part, field) / width) };
 }
 
-/** How many entries the cells would hold together, and the fullest alone. */
-export function weigh(site: Site, part: Part, { field, low, width, count }: Axis): { total: number; largest: number } {
-  site.spend(0, part.list.length + count);
+/** Counts the entries that a cut would put in all cells together, and in the fullest cell. */
+export function weigh(
+  builder: TreeBuilder,
+  part: Part,
+  { field, low, width, count }: Axis,
+): { total: number; largest: number } {
+  builder.spend(0, part.list.length + count);
   const changes = new Int32Array(count + 1);
   for (const entry of part.list) {
-    changes[Math.floor((site.low(entry, field, part) - low) / width)]++;
-    changes[Math.floor((site.high(entry, field, part) - low) / width) + 1]--;
+    changes[Math.floor((builder.low(entry, field, part) - low) / width)]++;
+    changes[Math.floor((builder.high(entry, field, part) - low) / width) + 1]--;
   }
   let [held, total, largest] = [0, 0, 0];
   for (const change of changes) {
@@ -34,21 +38,21 @@ export function weigh(site: Site, part: Part, { field, low, width, count }: Axis
 }
 
 /** A group for each cell, in the order of a node's children. */
-export function cutIntoCells(site: Site, part: Part, axes: readonly Axis[]): Group[] {
+export function cutIntoCells(builder: TreeBuilder, part: Part, axes: readonly Axis[]): Group[] {
   let parts: Part[] = [{ ...part, depth: part.depth + 1 }];
-  for (const axis of axes) parts = parts.flatMap((each) => slice(site, each, axis));
+  for (const axis of axes) parts = parts.flatMap((each) => slice(builder, each, axis));
   return parts.map((each, cell) => ({ ...each, cells: [cell] }));
 }
 
-function slice(site: Site, part: Part, { field, low, width, count }: Axis): Part[] {
+function slice(builder: TreeBuilder, part: Part, { field, low, width, count }: Axis): Part[] {
   const lists = Array.from({ length: count }, (): number[] => []);
   for (const entry of part.list) {
-    const first = Math.floor((site.low(entry, field, part) - low) / width);
-    const last = Math.floor((site.high(entry, field, part) - low) / width);
-    site.spend(0, 4 * (last - first + 1));
+    const first = Math.floor((builder.low(entry, field, part) - low) / width);
+    const last = Math.floor((builder.high(entry, field, part) - low) / width);
+    builder.spend(0, 4 * (last - first + 1));
     for (let index = first; index <= last; index++) lists[index].push(entry);
   }
-  site.spend(0, 64 * count);
+  builder.spend(0, 64 * count);
   return lists.map((list, index) => ({
     list,
     low: part.low.with(field, low + index * width),
@@ -87,14 +91,14 @@ export function mergeAlike(groups: readonly Group[], parent: Part): Group[] {
 }
 
 export function cutNode(
-  site: Site,
+  builder: TreeBuilder,
   axes: readonly Axis[],
   groups: readonly Group[],
   grow: (part: Part) => Tree,
   { common = [], pointers }: { readonly common?: readonly number[]; readonly pointers?: number } = {},
 ): Tree {
   const children = new Array<Tree>(axes.reduce((product, { count }) => product * count, 1)).fill(undefined);
-  site.spend(
+  builder.spend(
     NODE_BYTES + AXIS_BYTES * axes.length + POINTER_BYTES * ((pointers ?? children.length) + common.length),
     0,
   );

@@ -7,32 +7,32 @@ import { cutIntoCells, cutNode, type Group, isSmaller, mergeAlike, unite } from 
 import type { Axis, Tree } from './forest.js';
 import { LEAF_SIZE } from './hicuts.js';
 import { chooseAxes, compact } from './hypercuts.js';
-import { FIELDS, type Part, type Site } from './site.js';
+import { FIELDS, type Part, type TreeBuilder } from './tree-builder.js';
 
 /** The share of a field above which a range is large. */
 const LARGE = { address: 0.05, other: 0.5 };
 /** A node with more unequal children than this would be slow to search, and keeps its equal cuts. */
 const MAX_CUTS = 8;
 
-export function effiCuts(site: Site): Tree[] {
+export function effiCuts(builder: TreeBuilder): Tree[] {
   const grow = (whole: Part): Tree =>
-    site.grow(whole, LEAF_SIZE, (loose) => {
-      const part = compact(site, loose);
-      const axes = chooseAxes(site, part);
+    builder.grow(whole, LEAF_SIZE, (loose) => {
+      const part = compact(builder, loose);
+      const axes = chooseAxes(builder, part);
       if (axes.length === 0) return undefined;
-      const cells = cutIntoCells(site, part, axes);
-      const fused = fuse(site, cells, axes, part);
+      const cells = cutIntoCells(builder, part, axes);
+      const fused = fuse(builder, cells, axes, part);
       // An unequal cut stores each child's first cell beside its pointer, in half a pointer's room.
-      if (fused.length <= MAX_CUTS) return cutNode(site, axes, fused, grow, { pointers: 1.5 * fused.length });
-      return cutNode(site, axes, mergeAlike(fused, part), grow);
+      if (fused.length <= MAX_CUTS) return cutNode(builder, axes, fused, grow, { pointers: 1.5 * fused.length });
+      return cutNode(builder, axes, mergeAlike(fused, part), grow);
     });
-  return mergeSelectively(separate(site)).map((list) => grow(site.root(list)));
+  return mergeSelectively(separate(builder)).map((list) => grow(builder.root(list)));
 }
 
 const countBits = (bits: number): number => FIELDS.filter((field) => (bits >> field) & 1).length;
 
-/** By the set of fields in which an entry is large. Entries with at most one are all under 0. */
-function separate({ entries }: Site): Map<number, number[]> {
+/** Groups entries by the set of fields in which they are large. Those with at most one large field share group 0. */
+function separate({ entries }: TreeBuilder): Map<number, number[]> {
   const subsets = new Map<number, number[]>();
   for (let entry = 0; entry < entries.count; entry++) {
     let large = 0;
@@ -68,11 +68,11 @@ function union(a: readonly number[], b: readonly number[]): number[] {
 }
 
 /** Fuses neighbours along each axis in turn, by the publication's "moderate" heuristic. */
-function fuse(site: Site, cells: readonly Group[], axes: readonly Axis[], parent: Part): Group[] {
+function fuse(builder: TreeBuilder, cells: readonly Group[], axes: readonly Axis[], parent: Part): Group[] {
   const fullest = cells.reduce((most, { list }) => Math.max(most, list.length), 0);
   const fused = (a: Group, b: Group): Group | undefined => {
     const sum = a.list.length + b.list.length;
-    site.spend(0, 8 * sum);
+    builder.spend(0, 8 * sum);
     const list = union(a.list, b.list);
     const pays = list.length <= LEAF_SIZE || (list.length < sum && list.length < fullest);
     const both = pays ? unite([a, b], list) : undefined;

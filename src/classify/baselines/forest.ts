@@ -28,7 +28,7 @@ export type Tree =
 export class Forest {
   /** Inner nodes and entries visited. */
   checks = 0;
-  /** The same, had each lookup stopped after the first tree with any match. That would give wrong verdicts. */
+  /** What `checks` would be if each lookup stopped at the first tree with any match, which can give a wrong verdict. */
   checksToAnyMatch = 0;
   readonly swaps = 0;
   private best = 0;
@@ -76,7 +76,7 @@ export class Forest {
   }
 }
 
-/** Negative for a key outside the region, which happens where that was shrunk to fit its entries. */
+/** The key's cell. It is negative for a key outside the region, which happens where the region was shrunk to fit. */
 function cellOf(axes: readonly Axis[], key: Key): number {
   let cell = 0;
   for (const { field, low, width, count } of axes) {

@@ -1,7 +1,7 @@
 /** The list heuristics that the paper discusses. Like MRF, none moves an entry past one that it overlaps. */
 import type { Entries } from '../../compile/entries.js';
 import type { Key } from '../../packet/key.js';
-import { POINTER_BYTES } from './site.js';
+import { POINTER_BYTES } from './tree-builder.js';
 
 const COUNT_BYTES = 4;
 

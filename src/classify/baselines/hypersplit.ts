@@ -1,26 +1,26 @@
 /** HyperSplit (Qi, Xu, Yang, Xue and Li, 2009): each node splits one field in two, at the end of some range. */
 import type { Tree } from './forest.js';
-import { NODE_BYTES, type Part, POINTER_BYTES, type Site } from './site.js';
+import { NODE_BYTES, type Part, POINTER_BYTES, type TreeBuilder } from './tree-builder.js';
 
 interface Split {
   readonly field: number;
   /** The last value of the lower side. */
   readonly point: number;
-  /** Of the segments between the ends of ranges: how many entries cover one, on average. */
+  /** The mean number of entries that cover a segment. Segments lie between the ends of the entries' ranges. */
   readonly meanWeight: number;
 }
 
-export function hyperSplit(site: Site, whole: Part, leafSize: number): Tree {
-  return site.grow(whole, leafSize, (part) => {
-    const splits = site.divisibleFields(part).map((field) => balancedSplit(site, part, field));
+export function hyperSplit(builder: TreeBuilder, whole: Part, leafSize: number): Tree {
+  return builder.grow(whole, leafSize, (part) => {
+    const splits = builder.divisibleFields(part).map((field) => balancedSplit(builder, part, field));
     if (splits.length === 0) return undefined;
     const [{ field, point }] = splits.sort((a, b) => a.meanWeight - b.meanWeight);
     const { list, low, high } = part;
     const side = (change: Partial<Part>): Tree =>
-      hyperSplit(site, { ...part, ...change, depth: part.depth + 1 }, leafSize);
-    const below = list.filter((entry) => site.entries.low(entry, field) <= point);
-    const above = list.filter((entry) => site.entries.high(entry, field) > point);
-    site.spend(NODE_BYTES + POINTER_BYTES, 0);
+      hyperSplit(builder, { ...part, ...change, depth: part.depth + 1 }, leafSize);
+    const below = list.filter((entry) => builder.entries.low(entry, field) <= point);
+    const above = list.filter((entry) => builder.entries.high(entry, field) > point);
+    builder.spend(NODE_BYTES + POINTER_BYTES, 0);
     const sides = [
       side({ list: below, high: high.with(field, point) }),
       side({ list: above, low: low.with(field, point + 1) }),
@@ -30,11 +30,11 @@ export function hyperSplit(site: Site, whole: Part, leafSize: number): Tree {
 }
 
 /** The "weighted segment-balanced" strategy: half of the segments' weight lies on each side. */
-function balancedSplit(site: Site, part: Part, field: number): Split {
-  site.spend(0, 32 * part.list.length);
+function balancedSplit(builder: TreeBuilder, part: Part, field: number): Split {
+  builder.spend(0, 32 * part.list.length);
   const changes = new Map([[part.low[field], 0]]);
   for (const entry of part.list) {
-    const [start, end] = [site.low(entry, field, part), site.high(entry, field, part) + 1];
+    const [start, end] = [builder.low(entry, field, part), builder.high(entry, field, part) + 1];
     changes.set(start, (changes.get(start) ?? 0) + 1);
     if (end <= part.high[field]) changes.set(end, (changes.get(end) ?? 0) - 1);
   }

@@ -1,7 +1,7 @@
 /**
- * A set of prefixes of one length, as a perfect hash table: a bucket's pilot steers its members to places of their own.
- * An IPv4 member takes 5 bytes, where a slot and a record take 48, so a block list stays in the processor's cache.
- * bpf/set.h is the twin of the lookup.
+ * A set of prefixes of one length, as a perfect hash table. Each bucket stores a pilot: a seed that hashes its members
+ * to free positions. An IPv4 member takes 5 bytes, against 48 for an index slot and a record, so a block list stays in
+ * the processor's cache. bpf/set.h does the same lookup in the kernel.
  */
 import { DADDR_WORDS, type Key, SADDR_WORDS } from '../../packet/key.js';
 import { swapBytes } from '../hash.js';
@@ -9,7 +9,9 @@ import { mix } from './cut.js';
 
 const BUCKET_SIZE = 4;
 const LOAD = 0.92;
-/** Places to try for each member, several times what it takes. Members chosen to collide use that up. */
+/**
+ * The budget of positions to try per member. It is several times the usual need, so only crafted collisions exhaust it.
+ */
 const EFFORT = 200;
 
 /** Addresses are in words of 32 bits, as a little-endian machine reads them from the wire. */
@@ -17,7 +19,7 @@ export interface AddressSet {
   readonly destination: boolean;
   readonly mask: Int32Array;
   readonly pilots: Uint16Array;
-  /** A place that no member took repeats one of them. */
+  /** An unused position holds a copy of one of the members. */
   readonly members: Int32Array;
 }
 
@@ -39,7 +41,7 @@ function hashOf(words: Int32Array, member: number, parts: number, seed: number):
   return hash;
 }
 
-/** `words` holds up to 1,900,000 distinct members. Undefined if they cannot be parted. */
+/** `words` holds up to 1,900,000 distinct members. Returns undefined if no perfect hash is found for them. */
 export function buildAddressSet(words: Int32Array, mask: Int32Array, destination: boolean): AddressSet | undefined {
   const parts = mask.length;
   const count = words.length / parts;

@@ -1,7 +1,7 @@
 /**
- * The index of `mrf-indexed`. A set of entries becomes a chain of nodes: each takes the entries that are narrow in the
- * bits that it hashes, and leaves the others to the next, so a wildcard is never copied into every slot. A slot with many
- * entries gets a chain of its own, which ends by going on with the outer one.
+ * Builds the index of `mrf-indexed`. A set of entries becomes a chain of nodes. Each node takes the entries that are
+ * narrow in the bits that it hashes, and leaves the others to the next node, so a wildcard is never copied into every
+ * slot. A slot with many entries gets its own chain, after which the lookup continues with the outer chain.
  */
 import type { Entries } from '../../compile/entries.js';
 import { FIELD_BITS } from '../../packet/key.js';
@@ -13,16 +13,16 @@ import { dealIntoSlots } from './slots.js';
 
 /** MAX_STEPS of bpf/lookup.h: the program visits no more nodes than this for one packet. */
 export const MAX_STEPS = 32;
-/** One is kept back for a rule that is added later and fits no node. */
+/** One step is reserved for a rule that is added later and fits no node. */
 const STEPS = MAX_STEPS - 1;
 /** A list of up to this many entries is cheaper than any node. */
 const SHORT_LIST = 12;
 const LONGEST_CHAIN = 12;
 const MOST_COPIES = 4;
-/** The copies allowed in all: a share of the entries, and a few more that make no difference to memory. */
+/** The budget for copies of entries: a share of all entries, plus a small fixed number. */
 const COPY_SHARE = 0.75;
 const FREE_COPIES = 256;
-/** Proving a member FINAL is worth this many comparisons. */
+/** The most comparisons to spend on proving that a member is FINAL. */
 const FINAL_EFFORT = 256;
 
 interface Link {
@@ -33,11 +33,11 @@ interface Link {
   readonly guard?: AddressSet;
 }
 
-/** What a lookup goes on to. */
-interface Sequel {
+/** Where a lookup continues after a slot or a chain. */
+interface Continuation {
   readonly node: number;
   readonly best: number;
-  /** The first entries, in file order, that it may meet there. */
+  /** The first entries, in file order, that the lookup may meet there. */
   readonly earliest: Int32Array;
 }
 
@@ -116,22 +116,22 @@ class Builder {
   }
 
   /** Returns the chain's first node, and how many nodes a lookup can visit in it: at most `steps`. */
-  addChain(links: readonly Link[], after: Sequel, steps: number): { node: number; steps: number } {
-    let sequel = after;
+  addChain(links: readonly Link[], after: Continuation, steps: number): { node: number; steps: number } {
+    let continuation = after;
     let spare = steps - links.length;
-    // From the end, since a node names the next. What a link leaves of its share of the steps goes to earlier ones.
+    // Build from the end, since each node names the next. Steps that a link does not use are given to earlier links.
     for (let index = links.length - 1; index >= 0; index--) {
       const { set } = links[index];
-      const best = Math.min(sequel.best, this.entries.rule(set[0]));
-      spare -= this.addNode(links[index], sequel, best, Math.floor(spare / (index + 1)));
-      const earliest = Int32Array.from([...set.subarray(0, FINAL_EFFORT), ...sequel.earliest]).sort();
-      sequel = { node: this.nodes.length - 1, best, earliest: earliest.subarray(0, FINAL_EFFORT) };
+      const best = Math.min(continuation.best, this.entries.rule(set[0]));
+      spare -= this.addNode(links[index], continuation, best, Math.floor(spare / (index + 1)));
+      const earliest = Int32Array.from([...set.subarray(0, FINAL_EFFORT), ...continuation.earliest]).sort();
+      continuation = { node: this.nodes.length - 1, best, earliest: earliest.subarray(0, FINAL_EFFORT) };
     }
-    return { node: sequel.node, steps: steps - spare };
+    return { node: continuation.node, steps: steps - spare };
   }
 
   /** Returns the most steps that any slot's own chain takes. */
-  private addNode({ cut, set, cells, guard }: Link, sequel: Sequel, best: number, steps: number): number {
+  private addNode({ cut, set, cells, guard }: Link, continuation: Continuation, best: number, steps: number): number {
     const whole = Uint8Array.from(FIELD_BITS.slice(0, this.entries.fields));
     const { masks, blooms, start, entries } = dealIntoSlots(this.entries, set, cut ?? whole, cells);
     const targets = new Int32Array(blooms.length);
@@ -142,19 +142,19 @@ class Builder {
       const worthCutting = cut && steps > 0 && size > SHORT_LIST;
       const links = worthCutting ? this.planChain(entries.subarray(start[slot], start[slot + 1]), steps) : [];
       if (links[0]?.cut) {
-        const chain = this.addChain(links, sequel, steps);
+        const chain = this.addChain(links, continuation, steps);
         targets[slot] = ~chain.node;
         deepest = Math.max(deepest, chain.steps);
       } else {
-        for (let at = start[slot]; at < start[slot + 1]; at++) this.addMember(entries[at], sequel);
+        for (let at = start[slot]; at < start[slot + 1]; at++) this.addMember(entries[at], continuation);
         targets[slot] = this.listStart.push(this.members) - 2;
       }
     }
-    this.nodes.push({ masks, blooms, targets, rest: sequel.node, best, set: guard });
+    this.nodes.push({ masks, blooms, targets, rest: continuation.node, best, set: guard });
     return deepest;
   }
 
-  private addMember(entry: number, { earliest }: Sequel): void {
+  private addMember(entry: number, { earliest }: Continuation): void {
     const { entries } = this;
     const rule = entries.rule(entry);
     let rival = 0;

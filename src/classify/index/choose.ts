@@ -7,7 +7,7 @@ import { buildIndex } from './build.js';
 import type { Guarded } from './condense.js';
 import { type CostModel, mix } from './cut.js';
 
-/** The safest comes first. */
+/** The most conservative model comes first. */
 export const COST_MODELS: readonly CostModel[] = [
   { halving: 8, restWeight: 1, restPower: 0.5 },
   { halving: 4, restWeight: 1.5, restPower: 1 },
@@ -15,11 +15,11 @@ export const COST_MODELS: readonly CostModel[] = [
   { halving: 8, restWeight: 1.5, restPower: 0.7 },
   { halving: 2, restWeight: 1.5, restPower: 1 },
 ];
-/** Entries to build, added up over the cost models. A large set gets fewer tries. */
+/** The most entries to index, summed over the cost models. A large rule set therefore tries fewer models. */
 const EFFORT = 60_000;
 const PROBES = 1024;
 const MOST_PROBE_CHECKS = 500_000;
-/** Roughly what a node and the start of a list take in the kernel, in records. */
+/** The rough kernel cost of visiting a node and of starting a list, in units of one record check. */
 const [NODE_COST, LIST_COST] = [4, 9];
 
 export function bestIndex(entries: Entries, guarded: readonly Guarded[]): Layout {

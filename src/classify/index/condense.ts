@@ -1,4 +1,6 @@
-/** Takes block lists out of the rules, to be held as address sets. What else their rules ask stays, as a few entries. */
+/**
+ * Moves large address lists out of the rules into address sets. The rules' other conditions remain as a few entries.
+ */
 import type { Entries } from '../../compile/entries.js';
 import { countEntries, expandRules } from '../../compile/expand.js';
 import { IPV6 } from '../../packet/key.js';
@@ -8,12 +10,12 @@ import type { Match, RuleSet } from '../../rules/model.js';
 import { swapBytes } from '../hash.js';
 import { type AddressSet, buildAddressSet } from './address-set.js';
 
-/** Below this, the index fits in the cache as it is. */
+/** With fewer ranges than this, the ordinary index fits in the processor's cache. */
 const FEWEST_RANGES = 8192;
-/** Every packet asks every set, so they must be few, and spare the index most of its entries. */
+/** Every packet is looked up in every set, so sets are used only if they are few and hold most of the entries. */
 const [MOST_SETS, LEAST_SHARE] = [4, 0.75];
 const MOST_GUARDED = 8;
-/** Neighbours were joined into ranges when they were read. Up to this many are parted again. */
+/** The reader merges adjacent addresses into ranges. A range of up to this many prefixes is split up again. */
 const LONGEST_RUN = 16n;
 const MOST_MEMBERS = 1_900_000;
 const SAMPLE = 256;
@@ -29,7 +31,7 @@ interface Candidate {
   readonly match: Match;
   readonly field: 'saddr' | 'daddr';
   readonly ranges: RangeSet;
-  /** The entries that each range multiplies out into. */
+  /** How many entries each address range expands to. */
   readonly factor: number;
 }
 
@@ -77,7 +79,7 @@ function choose(ruleSet: RuleSet, family: number, total: number): Candidate[] {
   return chosen.reduce((sum, each) => sum + weight(each), 0) >= LEAST_SHARE * total ? chosen : [];
 }
 
-/** Parts ranges into a set of the commonest length of prefix, and the rest. */
+/** Splits ranges into an address set, for the most common prefix length, and the remaining ranges. */
 function extract(ranges: RangeSet, parts: number, destination: boolean): { set?: AddressSet; rest: RangeSet } {
   const width = commonestWidth(ranges);
   const host = width - 1n;

@@ -2,16 +2,16 @@
 import type { Entries } from '../../compile/entries.js';
 import { FIELD_BITS, KEY_LENGTH, TRANSPORT } from '../../packet/key.js';
 
-/** Costs are in the time that it takes to check one record. A visit to a node or a list is mostly a wrong branch. */
+/** Costs are in units of one record check. Visiting a node or a list mostly costs a mispredicted branch. */
 const NODE = 12;
 const LIST = 6;
-/** What a copy of every entry is taken to cost, in cache misses. */
+/** The assumed cost, from cache misses, of copying every entry once. */
 const COPY = 2;
 /** Larger sets are judged by a sample of this size. */
 const SAMPLE = 2048;
 const LENGTHS_TRIED = 8;
 
-/** How the search guesses at costs that it cannot see yet. No one cost model suits every rule set. */
+/** How the search estimates the cost of nodes that are not built yet. No one model suits every rule set. */
 export interface CostModel {
   /** The cost of each halving of a slot's entries by further nodes. */
   readonly halving: number;
@@ -47,7 +47,7 @@ export function cellCount(entries: Entries, entry: number, cut: Cut): number {
   return cells;
 }
 
-/** Takes in every further bit that splits none of these entries, which thins the cells at no cost. */
+/** Adds to the cut every bit that splits none of these entries. That makes cells smaller without copying any entry. */
 export function sharpen(entries: Entries, set: Int32Array, cut: Cut): void {
   for (let field = 0; field < cut.length; field++) {
     if (field === TRANSPORT) continue;
@@ -65,7 +65,9 @@ export class CutSearch {
   /** The sample's ranges, a field at a time. */
   private readonly lows: Uint32Array[];
   private readonly highs: Uint32Array[];
-  /** For each sampled entry under the cut so far: its first cell, hashed, and in how many it lies (0 if too many). */
+  /**
+   * For each sampled entry under the current cut: the hash of its first cell, and its number of cells (0 if too many).
+   */
   private readonly hashes = new Int32Array(SAMPLE);
   private readonly cells = new Int32Array(SAMPLE);
   private readonly buckets = new Int32Array(SAMPLE);
@@ -113,7 +115,7 @@ export class CutSearch {
     this.size = size;
     this.scale = set.length / size;
     for (let i = 0; i < size; i++) {
-      // One from each stretch, at a scattered place in it, since a rule's entries repeat with a period.
+      // Take one entry from each stretch, at a varying offset, because the entries of a rule repeat periodically.
       const entry = set[Math.floor(i * this.scale + ((i * Math.SQRT2) % 1) * (this.scale - 1))];
       for (let field = 0; field < this.lows.length; field++) {
         this.lows[field][i] = this.entries.low(entry, field);
@@ -171,7 +173,7 @@ export class CutSearch {
       remaining += count * count;
     }
     const rest = size - fitting;
-    // A node that leaves nearly everything together only puts the problem off.
+    // A node that keeps nearly all entries together gains nothing.
     if (remaining / size + rest > 0.9 * size) return Number.POSITIVE_INFINITY;
     const { restWeight, restPower } = this.model;
     const restCost = restWeight * (rest / size) ** restPower * (LIST + this.guess(rest * scale));

@@ -1,10 +1,10 @@
-/** Dealing entries into the slots of one node. */
+/** Distributes entries over the slots of one node. */
 import type { Entries } from '../../compile/entries.js';
 import { createKey } from '../../packet/key.js';
 import { hashKey, placeOf } from '../hash.js';
 import { type Cut, masksOf } from './cut.js';
 
-/** A node has twice as many slots as cells, and a small one twice that again, which costs little and parts more keys. */
+/** A node has 2 slots per cell. A small node has 4, which costs little memory and reduces collisions. */
 const SMALL_NODE = 512;
 const MOST_SLOTS = 2 ** 21;
 
@@ -16,7 +16,7 @@ export interface Slots {
   readonly entries: Int32Array;
 }
 
-/** `cells` is how many cells the set's entries lie in, added up. */
+/** `cells` is the sum, over the set's entries, of the number of cells that each lies in. */
 export function dealIntoSlots(entries: Entries, set: Int32Array, cut: Cut, cells: number): Slots {
   const masks = masksOf(cut);
   const hashes = new Uint32Array(cells);
@@ -67,7 +67,7 @@ export function hashCells(
   return end;
 }
 
-/** Counts through an entry's cells like an odometer. False after the last. */
+/** Advances to the entry's next cell. Returns false after the last. */
 function nextCell(entries: Entries, entry: number, cut: Cut, masks: Uint32Array, key: Uint32Array): boolean {
   for (let field = 0; field < cut.length; field++) {
     if ((key[field] ^ entries.high(entry, field)) & masks[field]) {

@@ -1,4 +1,4 @@
-/** One rule more or less in a family's lists, without building them again. */
+/** Adds or deletes one rule in a family's lists, without rebuilding them. */
 import type { Entries } from '../../compile/entries.js';
 import { MemorylessDependencies } from '../dependencies.js';
 import { FINAL, type IndexNode, type Layout, markQuiet, NO_NODE, plainNode } from '../layout.js';
@@ -6,7 +6,9 @@ import { Lists } from '../lists.js';
 import { insertNode } from './insert.js';
 import { findInsertionSlots } from './insertion-slots.js';
 
-/** New lists, with `added` as the entries of a new rule of this number, or without them, with that rule deleted. */
+/**
+ * Returns new lists. With `added`, those entries are inserted as rule number `rule`. Without it, that rule is deleted.
+ */
 export function editLists(old: Lists, rule: number, added: Entries | undefined): Lists {
   const draft = new Draft(old, old.layout.entries.edited(rule, added), rule, added !== undefined);
   const first = draft.entries.firstOf(rule);
@@ -18,7 +20,9 @@ export function editLists(old: Lists, rule: number, added: Entries | undefined):
   return lists;
 }
 
-/** While the lists are open, a member is its entry's number above a bit for FINAL. */
+/**
+ * Lists that are being edited. Here a member is stored as its entry's number, shifted left, with FINAL in the low bit.
+ */
 class Draft {
   readonly nodes: IndexNode[];
   root: number;
@@ -98,7 +102,7 @@ class Draft {
     return this.listCount++;
   }
 
-  /** A plain node has room for any entry, so an index gets at most one of these. */
+  /** Adds a plain node as the root. A plain node can take any entry, so an index needs at most one of these. */
   private addRoot(): { places: { node: number; place: number }[] } {
     this.root = this.nodes.push(plainNode(this.addList(), this.root)) - 1;
     return { places: [{ node: this.root, place: 0 }] };
@@ -124,7 +128,9 @@ class Draft {
     return layout;
   }
 
-  /** Closes the slots of lists that are now empty, and finds each node's best rule. A node names only earlier ones. */
+  /**
+   * Clears the slots of lists that are now empty, and finds each node's best rule. A node refers only to earlier nodes.
+   */
   private finishNodes(bestInList: Float64Array): IndexNode[] {
     const nodes: IndexNode[] = [];
     for (const node of this.nodes) {

@@ -41,7 +41,7 @@ export function editPlan(plan: Plan, edit: Edit, requested: ClassifierName): Pla
   return rebuilt;
 }
 
-/** Otherwise the planner has its say again: it may pick another classifier, or refuse. */
+/** If the edit does not fit in place, the rules are planned again, which may pick another classifier or refuse them. */
 function fitsInPlace(plan: Plan, added: readonly Entries[], drift: number, requested: ClassifierName): boolean {
   const tables = plan.families.map(({ layout }) => layout.entries);
   if (total(added) > MOST_NEW_ENTRIES || plan.entries + total(added) > MAX_ENTRIES) return false;

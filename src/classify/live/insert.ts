@@ -58,8 +58,8 @@ function forcedSides(window: readonly number[], node: number, overlap: Overlap):
 }
 
 /**
- * Sends the free nodes in front of some point ahead, and the others behind. Two free nodes gain nothing by crossing,
- * so the best such point gives the fewest transpositions there are, and it keeps every dependency among free nodes.
+ * Moves the unconstrained nodes before a split point ahead of the new node, and the rest behind it. Swapping two such
+ * nodes never helps, so the best split point gives the fewest transpositions, and keeps their dependencies.
  */
 function settleFreeNodes(sides: Uint8Array): void {
   let aheadToCome = sides.filter((side) => side === AHEAD).length;

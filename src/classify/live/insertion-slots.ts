@@ -1,4 +1,4 @@
-/** Where a new entry can go in an index that is already built, so that every key that matches it meets it. */
+/** Finds the slots of a built index where a new entry must go, so that every matching key reaches it. */
 import type { Entries } from '../../compile/entries.js';
 import { placeOf } from '../hash.js';
 import { cellCount, cutOf } from '../index/cut.js';
@@ -6,11 +6,11 @@ import { hashCells } from '../index/slots.js';
 import { type IndexNode, NO_NODE } from '../layout.js';
 
 const MOST_COPIES = 4;
-/** Every packet that reaches a plain node walks its list, so that counts as this much longer. */
+/** Every packet that reaches a plain node walks its list, so that list counts as this many entries longer. */
 const PLAIN_PENALTY = 16;
 
 export interface InsertionSlots {
-  /** The slots on the way and at the end, each with the key's bit in its bloom, as `placeOf` gives them. */
+  /** The slots on the path and at its end, each with the key's bloom filter bit, as `placeOf` gives them. */
   readonly places: readonly { readonly node: number; readonly place: number }[];
   /** The longest list that the entry would join. */
   readonly cost: number;

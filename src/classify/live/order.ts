@@ -1,7 +1,7 @@
 /**
- * A learned order in a form that outlives its lists, and handing it on to other lists. The form is two words for each
- * position of each list: the rule's number, then which of its entries, above the family, above a bit for a list's head.
- * It is only ever a preference: every move that follows from it is checked, so a wrong one cannot change a verdict.
+ * Serialises a learned order, and applies it to other lists. Each list position takes two words: the rule's number, and
+ * then, from high bits to low, the entry's index within the rule, the family, and a flag for the head of a list. The
+ * order is only a hint: each move is checked against the dependencies, so a wrong order cannot change a verdict.
  */
 import { mix } from '../index/cut.js';
 import type { Lists } from '../lists.js';
@@ -11,13 +11,13 @@ import { insertNode, type Overlap } from './insert.js';
 export const ORDER_WORDS = 2;
 const HEAD = 1;
 const [FAMILY_AT, FAMILY_MASK, ENTRY_AT] = [1, 3, 3];
-/** The comparisons to spend on a family. Past that, the rest of it is left for MRF to learn again. */
+/** The most comparisons to spend on a family. MRF has to learn the rest of the order again. */
 const EFFORT = 100_000_000;
 const UNKNOWN = 2 ** 31 - 1;
 
 /** Keeps the description of one family's lists, in `words`. */
 export class OrderWriter {
-  /** For each entry, how many of its rule's come before it. */
+  /** For each entry, its index among the entries of its rule. */
   private readonly nth: Int32Array;
 
   constructor(
@@ -46,7 +46,7 @@ export function orderLength(all: readonly Lists[]): number {
   return all.reduce((sum, { order }) => sum + ORDER_WORDS * order.length, 0);
 }
 
-/** Describes the lists end to end, and returns the means to keep that up to date. */
+/** Serialises all the lists, one after another, and returns the writers that keep the result up to date. */
 export function writeOrder(all: readonly Lists[], words: Int32Array): OrderWriter[] {
   return all.map((lists, index) => new OrderWriter(lists, words.subarray(orderLength(all.slice(0, index)))));
 }
@@ -84,18 +84,19 @@ export function carryOrder(plan: Plan, described: Int32Array, mapping: Int32Arra
       const entry = firstEntry[successor] + (described[at + 1] >> ENTRY_AT);
       return entry < firstEntry[successor + 1] ? entry : -1;
     };
-    const memory = new Memory(entries.count, described, entryAt);
+    const oldPositions = new OldPositions(entries.count, described, entryAt);
     const arranger = new Arranger((a, b) => entries.overlap(entryOf[a], entryOf[b]));
     for (let list = 0; list + 1 < listStart.length; list++) {
       const [head, end] = [listStart[list], listStart[list + 1]];
-      if (end - head > 1) lists.order.set(arranger.arrange(head, memory.ranks(entryOf.subarray(head, end))), head);
+      if (end - head > 1)
+        lists.order.set(arranger.arrange(head, oldPositions.ranks(entryOf.subarray(head, end))), head);
     }
     lists.transpositions = arranger.transpositions;
   }
 }
 
-/** Where one family's entries stood. */
-class Memory {
+/** The positions that one family's entries had in the old lists. */
+class OldPositions {
   private readonly best: Int32Array;
   /** The old lists by a hash of their entries, since an entry may have stood differently in each list that it was in. */
   private readonly lists = new Map<number, readonly number[]>();
@@ -131,7 +132,9 @@ class Arranger {
 
   constructor(private readonly overlap: Overlap) {}
 
-  /** The members from `head` on, by rank as far as their dependencies allow. Those of no rank are then inserted. */
+  /**
+   * Sorts the members from `head` on by rank, as far as their dependencies allow, and then inserts those with no rank.
+   */
   arrange(head: number, ranks: Int32Array): number[] {
     const members = Array.from(ranks, (_, i) => head + i);
     const isNew = (member: number): boolean => ranks[member - head] === UNKNOWN;

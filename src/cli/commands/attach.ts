@@ -54,7 +54,7 @@ export function defineAttach(program: Command): void {
 }
 
 async function run(path: string, flags: Flags): Promise<void> {
-  // Listen first: a signal during the attaching must still get its --detach-on-exit, or its reload.
+  // Handle signals first: one that arrives while attaching must still trigger --detach-on-exit, or a reload.
   const stopped = new Promise<true>((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => resolve(true));
   });
@@ -73,7 +73,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   watch.follow(rulesFor(flags.interface[0]).includes ?? []);
   await warnOfLockOut(flags.interface.map(rulesFor), flags);
   const onLog: AttachOptions['onLog'] = (entry) => console.log(toJson(entry));
-  // Bind first: a port that cannot be had must leave nothing attached.
+  // Bind first, so that nothing is attached if the port is unavailable.
   const metrics = await startMetrics(flags, flags.interface);
   try {
     const attachment = await attach(rulesFor, {
@@ -97,7 +97,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   }
 }
 
-/** A reload of this file may have changed its options since the start, and they then hold here too. */
+/** `mrf reload` may have changed this file's options since the start. If so, use the changed options. */
 async function reread(path: string, flags: Flags, watch: FileWatch): Promise<(name: string) => RuleSet> {
   const [{ readEach, sourceInForce }, { sameFile }] = await Promise.all([
     import('../reread.js'),

@@ -17,7 +17,7 @@ export function defineDoctor(program: Command): void {
       const ready = findings.every(({ outcome }) => outcome !== 'problem');
       const rows = findings.map((each) => [each.outcome, `${each.interface ?? ''} ${each.check}`.trim(), each.detail]);
       if (flags.json) printJson({ ready, findings });
-      // Uncut, since a line ends with its remedy.
+      // Lines are not truncated, because each ends with its remedy.
       else console.log(formatTable(rows, 'lll', Number.POSITIVE_INFINITY));
       if (!ready) process.exitCode = HOST_CANNOT;
     });

@@ -5,7 +5,7 @@ import { fileError, InputError, printable } from '../../errors.js';
 const BUFFER_SIZE = 1 << 16;
 const [STDIN, STDOUT] = [0, 1];
 
-/** The reader of our output has gone away, as `head` does. There is nothing more to do, and nothing wrong. */
+/** The process that reads our output has exited, as `head` does. The command ends, and this is not an error. */
 export class ReaderGone extends Error {}
 
 /**

@@ -20,7 +20,7 @@ export interface Line {
 /** A heading, the warnings, both verdicts and the checks. With less, an interface gets a single line. */
 const SUMMARY_HEIGHT = 5;
 
-/** Either measure may be infinite. */
+/** The width and the height may each be infinite. */
 export function renderFrame(interfaces: readonly (Activity | Absence)[], size: Size): Line[] {
   const lines = interfaces.length > 0 ? layOut(interfaces, size) : [{ text: 'No interface has a filter.' }];
   return lines.slice(0, size.height).map((line) => ({ ...line, text: fit(printable(line.text), size.width) }));
@@ -30,7 +30,7 @@ function layOut(interfaces: readonly (Activity | Absence)[], { width, height }: 
   const present = interfaces.filter((each) => !('problem' in each)).length;
   const gaps = interfaces.length - 1;
   const share = Math.floor((height - gaps - (interfaces.length - present)) / Math.max(1, present));
-  // Of a lone interface, the last line of the summary may be cut off.
+  // With only one interface, the last line of its summary may be cut off.
   if (share >= SUMMARY_HEIGHT - (gaps === 0 ? 1 : 0)) {
     return interfaces.flatMap((each, index) => [
       ...(index > 0 ? [{ text: '' }] : []),

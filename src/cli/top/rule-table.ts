@@ -6,7 +6,7 @@ interface Column {
   readonly title: string;
   /** Wide enough for any usual value, so that columns stay put from frame to frame. */
   readonly least: number;
-  /** On a narrow terminal, the highest goes first. */
+  /** On a narrow terminal, the column with the highest rank is dropped first. */
   readonly rank: number;
   readonly cell: (rule: RuleActivity, activity: Activity, width: number) => string;
 }
@@ -23,7 +23,7 @@ const COLUMNS: readonly Column[] = [
 ];
 const ALWAYS_SHOWN = 2;
 const GAP = '  ';
-/** What is kept for the rules' text: so many cells, or on a narrow terminal this part of it. */
+/** The width reserved for the rules' text: a number of cells, or on a narrow terminal a share of its width. */
 const TEXT_WIDTH = 36;
 const TEXT_SHARE = 0.32;
 /** From this width on, totals are written out. */

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Absence, Activity } from '../../control/monitor/activity.js';
-import { GLANCE, Survey } from '../../control/monitor/survey.js';
+import { FIRST_INTERVAL, Survey } from '../../control/monitor/survey.js';
 import { toJson } from '../output/notice.js';
 import { renderFrame } from './frame.js';
 import { Screen } from './screen.js';
@@ -22,12 +22,12 @@ export async function runTop({ interface: names = [], interval, count, json }: T
   const quit = (): void => stopping.abort();
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT']) process.on(signal, quit);
   process.stdout.on('error', quit);
-  // Counted frames are meant to be read afterwards, and the alternate screen would take them away.
+  // With --count, frames are meant to be read afterwards, and leaving the alternate screen would erase them.
   const live = process.stdout.isTTY && process.env.TERM !== 'dumb' && !json && count === undefined;
   const screen = live ? new Screen(quit) : undefined;
   try {
     for (let frame = 0; frame < (count ?? Number.POSITIVE_INFINITY); frame++) {
-      const pause = screen && frame === 0 ? GLANCE : 1000 * interval;
+      const pause = screen && frame === 0 ? FIRST_INTERVAL : 1000 * interval;
       await sleep(pause, undefined, { signal: stopping.signal }).catch(() => undefined);
       if (stopping.signal.aborted) return;
       const interfaces = await survey.next(screen ? SCREEN_RULES : PRINTED_RULES);

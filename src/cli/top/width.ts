@@ -1,6 +1,8 @@
 /** How many cells text takes on a terminal. Where terminals differ, this takes the larger answer. */
 
-/** But for two: a soft hyphen is drawn, and the emoji selector widens the character before it. */
+/**
+ * Characters with no width. A soft hyphen is excepted since it is drawn, and the emoji selector since it adds width.
+ */
 const NO_CELL = /(?!\u00ad|\ufe0f)[\p{Mn}\p{Me}\u200b-\u200f\u2060\ufeff]/u;
 const EMOJI = /\p{Emoji_Presentation}/u;
 /** The blocks of East Asian wide and full-width characters. */

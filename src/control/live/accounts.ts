@@ -3,11 +3,11 @@ import { accountOf, assignment, Balance, type CarriedCounts, reassign } from '..
 import type { CurrentState } from './current-state.js';
 import type { Successor } from './decision.js';
 
-/** The next program's carried counts. No packet may still be in the program before the present one. */
+/** Builds the next program's carried counts. No packet may still be running in the present program's predecessor. */
 export function nextCarriedCounts(generations: readonly Successor[], state: CurrentState | undefined): CarriedCounts {
   const sizes = generations.map(({ plan }) => counterCount(plan.ruleSet));
   const accounts = new Int32Array(sizes[0] + (sizes[1] ?? 0)).map((_, counter) => counter);
-  // Both generations of a trial share the accounts that are not a rule's.
+  // Both generations of a trial share the accounts that belong to no rule.
   for (const [i, counter] of (sizes.length > 1 ? sharedCounters(sizes[1]) : []).entries()) {
     accounts[sizes[0] + counter] = sharedCounters(sizes[0])[i];
   }
@@ -37,7 +37,7 @@ export function nextCarriedCounts(generations: readonly Successor[], state: Curr
   return { opening: old.opening.carried(mapping, own.length), own, previous };
 }
 
-/** Of so many counters: those for the malformed, the policy, and the families that the rules leave alone. */
+/** Among `size` counters, those that belong to no rule: malformed frames, the policy, and unjudged families. */
 function sharedCounters(size: number): number[] {
   return [MALFORMED_COUNTER, size - 2, size - 1];
 }

@@ -1,4 +1,4 @@
-/** What can be asked of an attached filter, and what comes of it. */
+/** The changes that can be requested of an attached filter, and their results. */
 
 import type { ClassifierName } from '../../classify/names.js';
 import { InputError, printable } from '../../errors.js';
@@ -6,9 +6,9 @@ import type { RuleSet } from '../../rules/model.js';
 import type { SourcedRules } from './source.js';
 
 export interface ReloadOptions {
-  /** Default: as it is. */
+  /** Default: the classifier in use. */
   readonly classifier?: ClassifierName;
-  /** Count what would be dropped, and drop nothing. Default: as it is. */
+  /** Count what would be dropped, and drop nothing. Default: the present setting. */
   readonly dryRun?: boolean;
   /** Go back to the rules before, unless `confirm` follows within this many seconds. */
   readonly confirmWithin?: number;
@@ -19,22 +19,24 @@ export interface ReloadOptions {
 export interface Reload extends ReloadOptions {
   readonly kind: 'reload';
   readonly ruleSet: SourcedRules;
-  /** Nobody asked for it in person, so it is no proof that anyone can still log in, and a trial goes on. */
+  /**
+   * Set if no logged-in operator ran this change. It does not prove that login still works, so it never ends a trial.
+   */
   readonly unattended?: boolean;
-  /** It may have come about with no one meaning it, so it must not bring back rules that were rolled back. */
+  /** Set if the change may be unintended. Such a change must not restore rules that were rolled back. */
   readonly automatic?: 'watch' | 'start';
 }
 
 export type Change =
   | Reload
-  /** Without `at`, the rule goes last. Without its `text`, rule `at` is deleted. `ssh` is the asker's connection. */
+  /** Without `at`, the rule goes last. Without `text`, rule `at` is deleted. `ssh` is the operator's connection. */
   | { readonly kind: 'edit'; readonly at?: number; readonly text?: string; readonly ssh?: string }
   /** Deletes the rule with this text. Its number is found within the change, so no other change can shift it. */
   | { readonly kind: 'edit'; readonly matching: string; readonly ssh?: string }
   | { readonly kind: 'confirm' }
   /** Clears away a trial that is over. */
   | { readonly kind: 'settle' }
-  /** The same rules in a new program, for a controller that did not make the one in place. */
+  /** Loads the same rules into a new program, for a controller that did not load the attached one. */
   | { readonly kind: 'adopt' };
 
 export interface Changed {
@@ -47,7 +49,7 @@ export interface Changed {
   readonly confirmWithin: number | null;
   /** Set if the rules were in force already, so that the program was left alone. */
   readonly unchanged?: true;
-  /** Set in a trial whose way back is to the very same rules. */
+  /** Set if a trial would roll back to the same rules that it is trying. */
   readonly nothingToRollBack?: true;
   /** The transpositions that it took to make a legal place for new rules. */
   readonly transpositions: number;

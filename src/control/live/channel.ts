@@ -7,15 +7,15 @@ import { takeLease } from '../../kernel/state/lease.js';
 import type { Change, Changed } from './change.js';
 import { decodeChange, encodeFailure, GREETING, PROTOCOL, readLine, socketPath } from './wire.js';
 
-/** Anyone may connect. Those who have not shown the secret get few places, and the oldest gives way to a newcomer. */
-const MOST_STRANGERS = 64;
+/** Anyone may connect, so connections that have not sent the secret are limited. At the limit, the oldest is closed. */
+const MOST_UNAUTHENTICATED = 64;
 
 /** A controller's lease on one interface, and the socket on which it takes changes for it. */
 export class Channel {
   handler: ((change: Change) => Promise<Changed>) | undefined;
-  private readonly strangers = new Set<Socket>();
+  private readonly unauthenticated = new Set<Socket>();
 
-  /** Both last as long as the scope. */
+  /** Takes the lease and opens the socket. Both last as long as the scope. */
   static async open(scope: Scope): Promise<Channel> {
     const [socket, secret] = [`mrf-xdp/${randomBytes(12).toString('hex')}`, randomBytes(32).toString('hex')];
     const lease = takeLease(scope, { pid: process.pid, socket, secret, protocol: PROTOCOL });
@@ -23,7 +23,7 @@ export class Channel {
     const server = createServer((client) => void channel.serve(client));
     scope.defer(() => {
       server.close();
-      for (const stranger of channel.strangers) stranger.destroy();
+      for (const client of channel.unauthenticated) client.destroy();
     });
     await once(server.listen(socketPath(socket)), 'listening').catch((cause: Error) => {
       throw new HostError(`cannot open the controller's Unix socket: ${cause.message}`, { cause });
@@ -49,10 +49,10 @@ export class Channel {
   }
 
   private async admits(client: Socket): Promise<boolean> {
-    const [oldest] = this.strangers.add(client);
-    if (this.strangers.size > MOST_STRANGERS && this.strangers.delete(oldest)) oldest.destroy();
+    const [oldest] = this.unauthenticated.add(client);
+    if (this.unauthenticated.size > MOST_UNAUTHENTICATED && this.unauthenticated.delete(oldest)) oldest.destroy();
     const shown = (await readLine(client, this.secret.length + 1)) ?? Buffer.alloc(0);
-    this.strangers.delete(client);
+    this.unauthenticated.delete(client);
     return this.handler !== undefined && shown.length === this.secret.length && timingSafeEqual(shown, this.secret);
   }
 

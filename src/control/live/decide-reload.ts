@@ -1,4 +1,4 @@
-/** What comes of a whole new set of rules: whether they go in force, and whether for good or on trial. */
+/** Decides whether a reload's rules go into force, and whether permanently or on trial. */
 
 import { countSwaps } from '../../classify/classifier.js';
 import { carryOrder } from '../../classify/live/order.js';
@@ -14,7 +14,7 @@ import { identicalRules, sameRules } from './same.js';
 import { sameFile, sameSource } from './source.js';
 import { isUnconfirmed, unconfirmedOf, withoutRules, withTrial } from './unconfirmed.js';
 
-/** What a first trial goes back to. */
+/** The rules that a trial on a first attach rolls back to. */
 const NO_FILTER: RuleSet = { file: '(none)', families: [], policy: 'accept', rules: [], notices: [] };
 
 export function decideFirst(change: Reload): Decision {
@@ -30,7 +30,7 @@ export function decideFirst(change: Reload): Decision {
 export function changesNothing(state: CurrentState, change: Reload): boolean {
   refuseBlank(change.ruleSet);
   const { file, source, requested, dryRun } = state.attached.manifest.generations[state.inForce];
-  // In person, a reload also starts a trial or ends one.
+  // A reload by an operator can start or end a trial, which is a change even if the rules are the same.
   if (!change.unattended && (change.confirmWithin !== undefined || isPending(state))) return false;
   const { ruleSet, classifier = requested } = change;
   return (
@@ -70,7 +70,7 @@ export function decideReload(state: CurrentState, change: Reload): Decision {
   });
   const ends = trialEnd(state, change, { suspect, isLike });
   if (ends) {
-    // Within a trial, the way back is still to the last rules that were confirmed.
+    // A reload during a trial still rolls back to the last confirmed rules.
     const unconfirmed = isLike(confirmed) ? tried : withTrial(tried, ruleSet, generations[confirmed].source);
     return { ...decision, generations: [...decision.generations, unchanged(state, confirmed)], ends, unconfirmed };
   }
@@ -81,7 +81,7 @@ export function decideReload(state: CurrentState, change: Reload): Decision {
   return { ...decision, notices, unconfirmed: dryRun ? tried : withoutRules(tried, ruleSet) };
 }
 
-/** Undefined if the new rules are in force for good. `isLike` compares them with one of the present generations. */
+/** When the trial ends, or undefined for no trial. `isLike` compares the new rules with a present generation. */
 function trialEnd(
   state: CurrentState,
   { ruleSet, confirmWithin, unattended, automatic }: Reload,
@@ -93,14 +93,14 @@ function trialEnd(
   const standing = { at: BigInt(manifest.deadline ?? 0) };
   if (unattended) return fresh && !isLike(0) ? fresh : standing;
   if (automatic !== 'start') return fresh;
-  // A supervisor that restarts the controller proves nothing about the file on trial, and must not gain it time.
+  // A restart of the controller, as by systemd, does not confirm the file on trial, and must not extend the deadline.
   const { source, file } = manifest.generations[0];
   const onTrial = suspect || isLike(0) || sameFile(source?.path ?? file, ruleSet.source?.path ?? ruleSet.file);
   if (!onTrial || isLike(1)) return fresh;
   return fresh && fresh.after < secondsLeft ? fresh : standing;
 }
 
-/** A controller that starts still takes the filter over, so that it is looked after. */
+/** Refuses rules that were rolled back. A starting controller still takes over the filter, with its confirmed rules. */
 function holdBack(state: CurrentState, { ruleSet, automatic }: Reload): Decision {
   const { name } = state.attached.target;
   const cause = `the rules in ${ruleSet.file} were rolled back on ${name}`;

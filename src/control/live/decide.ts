@@ -1,4 +1,4 @@
-/** From the present filter and a change, to the rules of the next program. Nothing here alters the kernel. */
+/** Works out the next program's rules from the present filter and a change. Nothing here alters the kernel. */
 
 import { countSwaps } from '../../classify/classifier.js';
 import { editPlan } from '../../classify/live/edit.js';
@@ -10,9 +10,9 @@ import type { Change } from './change.js';
 import type { CurrentState } from './current-state.js';
 import { changesNothing, decideReload } from './decide-reload.js';
 import {
+  continueTrial,
   type Decision,
   discardedByRollback,
-  goOn,
   isFiltering,
   isPending,
   noteRollback,
@@ -35,7 +35,9 @@ export async function decide(state: CurrentState, change: Change): Promise<Decis
   if (change.kind === 'settle' && state.inForce === 0) return undefined;
   if (change.kind === 'confirm') return decideConfirm(state);
   if (change.kind === 'edit') return noteRollback(state, await decideEdit(state, change));
-  const kept = isFiltering(state) ? goOn(state, { generations: [unchanged(state, state.inForce)] }) : undefined;
+  const kept = isFiltering(state)
+    ? continueTrial(state, { generations: [unchanged(state, state.inForce)] })
+    : undefined;
   const decision = noteRollback(state, kept ?? { generations: [] });
   if (state.inForce === 0) return decision;
   const name = printable(state.attached.target.name);
@@ -79,7 +81,7 @@ async function decideEdit(state: CurrentState, change: Extract<Change, { kind: '
   const descent = { from: inForce, mapping: mapRules(before.ruleSet.rules, plan.ruleSet.rules) };
   const rule = added ?? before.ruleSet.rules[at - 1];
   const hidden = added && at > 1 ? (await import('./hidden.js')).hiddenRemarks(plan.ruleSet, at) : undefined;
-  return goOn(state, {
+  return continueTrial(state, {
     generations: [{ plan, requested, stored: stored && noteEdit(stored, edit), source, descent }],
     transpositions: countSwaps(plan),
     rule: { number: at, text: rule.text },

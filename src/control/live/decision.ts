@@ -4,7 +4,7 @@ import type { CurrentState, Generation } from './current-state.js';
 import { discardedBetween } from './discarded.js';
 
 export interface Successor extends Generation {
-  /** The present generation that it follows, and what `mapRules` says of that one's rules. */
+  /** The present generation that this one replaces, and the mapping of that one's rules to these, from `mapRules`. */
   readonly descent?: { readonly from: number; readonly mapping: Int32Array };
 }
 
@@ -13,7 +13,7 @@ export interface Decision
     Pick<Manifest, 'unconfirmed' | 'rolledBack'> {
   /** One, or for a trial two. With none, the filter is to be removed. */
   readonly generations: readonly Successor[];
-  /** A trial ends that long after it starts, or at that time. */
+  /** When the trial ends: after a duration, or at a fixed time. */
   readonly ends?: { readonly after: number } | { readonly at: bigint };
 }
 
@@ -36,8 +36,8 @@ export function isPending({ attached, inForce }: CurrentState): boolean {
   return attached.manifest.deadline !== undefined && inForce === 0;
 }
 
-/** Keeps a pending trial going, with its deadline and its way back. */
-export function goOn(state: CurrentState, decision: Decision): Decision {
+/** Continues a pending trial, with the same deadline and the same rules to roll back to. */
+export function continueTrial(state: CurrentState, decision: Decision): Decision {
   if (!isPending(state)) return decision;
   const at = BigInt(state.attached.manifest.deadline ?? 0);
   return { ...decision, generations: [...decision.generations, unchanged(state, 1)], ends: { at } };

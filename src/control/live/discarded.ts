@@ -1,4 +1,4 @@
-/** A rule from `rule add` is in no file, so whatever discards one says which it was. */
+/** A rule from `rule add` is in no file, so any change that discards one warns and names it. */
 import type { StoredState } from '../../kernel/state/stored.js';
 import type { Description } from '../../rules/encode.js';
 import { mapRules } from '../../rules/mapping.js';
@@ -6,7 +6,7 @@ import type { RuleSet } from '../../rules/model.js';
 
 const isAdded = ({ line }: Description): boolean => line === 0;
 
-/** A warning for each added rule that has no heir. Without `mapping`, none has. */
+/** Warns of each added rule that `mapping` maps to no new rule. Without `mapping`, all added rules are discarded. */
 export function discardWarnings(name: string, rules: readonly Description[], mapping?: Int32Array): string[] {
   return rules.flatMap((rule, index) =>
     isAdded(rule) && (mapping?.[index] ?? -1) < 0 ? `discarded an added rule on ${name}: ${rule.text}` : [],

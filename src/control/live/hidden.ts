@@ -1,4 +1,4 @@
-/** Whether earlier rules take the packets of a rule that has just been added. */
+/** Finds out whether earlier rules shadow a rule that has just been added. */
 
 import { Budget, OutOfBudget } from '../../analysis/boxes.js';
 import { Space } from '../../analysis/space.js';
@@ -8,7 +8,7 @@ import { canMatch, intersectMatches } from '../../rules/match.js';
 import type { Rule, RuleSet } from '../../rules/model.js';
 import type { Changed } from './change.js';
 
-/** The change waits for the answer, so a hard question is left to `mrf check`. */
+/** The change waits for this analysis, so its budget is small. Harder cases are left to `mrf check`. */
 const BUDGET = 2_000_000;
 const MOST_PAIRS = 2_000_000;
 const MOST_OVERLAPS = 2000;
@@ -36,7 +36,7 @@ export function hiddenRemarks(ruleSet: RuleSet, at: number): Pick<Changed, 'warn
   };
 }
 
-/** Each is cut down to the packets that it shares with `rule`, so that a long address list costs little. */
+/** The rules that overlap `rule`, each reduced to the packets they share, so that a long address list costs little. */
 function overlapping(rules: readonly Rule[], rule: Rule): Earlier[] {
   const found: Earlier[] = [];
   for (let index = 0, pairs = 0; index < rules.length && found.length < MOST_OVERLAPS; index++) {

@@ -7,12 +7,12 @@ import type { Lease } from '../../kernel/state/lease.js';
 import { findInterface } from '../../kernel/xdp.js';
 import type { RuleSet } from '../../rules/model.js';
 import { type Change, type Changed, type ReloadOptions, reloadChange } from './change.js';
-import { untilItWins } from './retry.js';
+import { retryOnLostRace } from './retry.js';
 import { findSshConnection } from './ssh.js';
 import { decodeAnswer, encodeChange, GREETING, PROTOCOL, readLine, socketPath } from './wire.js';
 
-/** Milliseconds to wait for a sign of life. A controller that was passed over adopts the result when it wakes. */
-const PATIENCE = 2000;
+/** In milliseconds. After it, we make the change directly, and the controller adopts the result when it wakes. */
+const GREETING_TIMEOUT = 2000;
 
 /** Replaces the rules in one step. Totals, the counts of unchanged rules and the learned order carry over. */
 export async function reload(name: string, ruleSet: RuleSet, options: ReloadOptions = {}): Promise<Changed> {
@@ -45,7 +45,7 @@ export function confirm(name: string): Promise<Changed> {
   return request(name, { kind: 'confirm' });
 }
 
-/** A change that fails leaves the offload as it was. */
+/** Turns off VLAN offload if asked, and makes the change. If the change fails, the offload is restored. */
 async function requestWithTags(name: string, change: Change, options: ReloadOptions): Promise<Changed> {
   if (!options.disableVlanOffload) return request(name, change);
   const restore = (await import('../vlan-offload.js')).disableVlanOffload(findInterface(name));
@@ -56,12 +56,12 @@ async function requestWithTags(name: string, change: Change, options: ReloadOpti
 }
 
 export function request(name: string, change: Change): Promise<Changed> {
-  return untilItWins(async (scope) => {
+  return retryOnLostRace(async (scope) => {
     const attached = AttachedFilter.require(scope, name);
     const { lease } = attached;
     const answer = lease?.protocol === PROTOCOL && (await ask(lease, change));
     if (answer) return answer;
-    // Loaded only now, since with a controller it would take longer than the change.
+    // Imported only here: when a controller makes the change, these imports would take longer than the change itself.
     const [{ replace }, { CurrentState }] = await Promise.all([import('./prepare.js'), import('./current-state.js')]);
     const { next, changed } = await replace(new CurrentState(attached), change, {
       lease: lease && attached.manifest.lease,
@@ -79,11 +79,11 @@ function describeOtherVersion(name: string): string {
   );
 }
 
-/** Undefined if the controller did not take the change up. */
+/** Sends the change to the controller. Returns undefined if the controller did not accept the request. */
 async function ask({ socket: name, secret }: Lease, change: Change): Promise<Changed | undefined> {
   const socket = connect(socketPath(name)).on('error', () => undefined);
   try {
-    socket.setTimeout(PATIENCE, () => socket.destroy()).write(`${secret}\n`);
+    socket.setTimeout(GREETING_TIMEOUT, () => socket.destroy()).write(`${secret}\n`);
     if ((await readLine(socket))?.toString() !== GREETING) return undefined;
     socket.setTimeout(0).write(`${encodeChange(change)}\n`);
     const answer = await readLine(socket);

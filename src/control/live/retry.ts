@@ -2,12 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Scope } from '../../kernel/scope.js';
 import { HookChanged } from '../../kernel/xdp.js';
 
-/** Every loss is another change's win, so this many mean that something is changing the filter without end. */
+/** Each lost race means that another change succeeded. After this many, something is changing the filter endlessly. */
 const MOST_TRIES = 200;
 const LONGEST_PAUSE = 50;
 
-/** Runs an attempt, in a scope of its own, until it does not lose a race for the hook. */
-export async function untilItWins<Result>(attempt: (scope: Scope) => Promise<Result>): Promise<Result> {
+/** Retries an attempt, each time in a new scope, for as long as it loses the race to swap the XDP program. */
+export async function retryOnLostRace<Result>(attempt: (scope: Scope) => Promise<Result>): Promise<Result> {
   for (let tries = 1; ; tries++) {
     const scope = new Scope();
     try {

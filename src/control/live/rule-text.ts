@@ -3,13 +3,13 @@ import { InputError, printable } from '../../errors.js';
 import type { Rule, RuleSet } from '../../rules/model.js';
 import { sameRule } from './same.js';
 
-/** Here, and not in the command, because loading the reader takes longer than the rest of a small change. */
+/** The controller parses the rule, because importing the reader in the command takes longer than a small change. */
 export async function readRule(text: string, { families }: RuleSet, name: string): Promise<Rule> {
   const { parseRule } = await import('../../load/single-rule.js');
   return parseRule(text, families, name);
 }
 
-/** The number of the rule that is written so, or failing that, of one that means the same. */
+/** The number of the rule with this text or, failing that, of a rule with the same meaning. */
 export async function findRule(text: string, ruleSet: RuleSet, name: string): Promise<number> {
   const { rules } = ruleSet;
   const where = (holds: (rule: Rule) => boolean): number[] => [...rules.keys()].filter((index) => holds(rules[index]));
@@ -24,7 +24,7 @@ export async function findRule(text: string, ruleSet: RuleSet, name: string): Pr
   if (found.length === 0) {
     throw new InputError(printable(`${name} has no rule "${wanted}". "mrf status --all" lists the rules.`));
   }
-  // Deleting what was added undoes that, and leaves the file's own copy alone.
+  // Prefer a rule from `rule add`, so that deleting undoes the add and keeps the file's identical rule.
   const added = found.find((index) => rules[index].line === 0);
   if (added !== undefined) return added + 1;
   if (found.every((index) => sameRule(rules[index], rules[found[0]]))) return found[0] + 1;

@@ -32,7 +32,7 @@ export function digestOf(ruleSet: RuleSet): string {
   return hash.digest('base64');
 }
 
-/** The same also in what `status` shows of each rule: its text, comment and line. */
+/** Like `sameRules`, but also compares what `status` shows of each rule: its text, comment and line. */
 export function identicalRules(a: RuleSet, b: RuleSet): boolean {
   // An included file's name is spelled as the main file's was, which may be from another working directory.
   const shown = (rule: Rule): string => JSON.stringify({ ...describeRule(rule), file: rule.file?.split('/').at(-1) });

@@ -7,7 +7,7 @@ import type { RuleSet } from '../../rules/model.js';
 
 export type SourcedRules = RuleSet & { readonly source?: RuleSource };
 
-/** These name one thing in this process, and another in the next. */
+/** Paths that mean something different in each process, and so cannot be read again later. */
 const PER_PROCESS = /^(-$|\/dev\/(stdin$|fd\/)|\/proc\/)/;
 
 /** Undefined for what cannot be read again, such as a pipe. */

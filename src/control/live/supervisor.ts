@@ -10,7 +10,7 @@ import type { Channel } from './channel.js';
 import { CurrentState } from './current-state.js';
 import { discardedByDetach } from './discarded.js';
 import { type Prepared, replace } from './prepare.js';
-import { untilItWins } from './retry.js';
+import { retryOnLostRace } from './retry.js';
 
 export interface Listeners {
   readonly onNotice?: (notice: string) => void;
@@ -30,7 +30,7 @@ const PERIOD = 250;
 
 /** Looks after one interface's filter, from program to program: it runs MRF for it, and makes its changes in turn. */
 export class Supervisor {
-  /** Settles once everything has been let go. */
+  /** Settles once all resources have been released. */
   readonly done: Promise<void>;
   private readonly spare = new Spare();
   private readonly timer = setInterval(() => this.look(), PERIOD);
@@ -40,7 +40,7 @@ export class Supervisor {
   private ending = false;
   private end!: (failure?: unknown) => void;
 
-  /** `held` has the channel. */
+  /** `held` is the scope that owns the channel. */
   constructor(
     private readonly target: NetworkInterface,
     private current: Prepared,
@@ -85,7 +85,7 @@ export class Supervisor {
   private run(): void {
     this.controller = new Controller(this.current.filter);
     this.controller.done.catch(this.end);
-    // After the answer has gone out.
+    // Deferred until the answer has been sent.
     setImmediate(() => this.running && this.spare.prepare(this.current.filter.config));
   }
 
@@ -93,7 +93,7 @@ export class Supervisor {
     await this.controller.stop();
     const old = this.current.filter;
     try {
-      const { next, changed } = await untilItWins((scope) => {
+      const { next, changed } = await retryOnLostRace((scope) => {
         const attached = this.findOwn(scope);
         if (!attached) throw new HostError(`the filter is no longer on ${printable(this.target.name)}`);
         const plans = attached.program.id === this.programId ? old.image.plans : [];
@@ -111,7 +111,7 @@ export class Supervisor {
   }
 
   private detach(): Promise<void> {
-    return untilItWins(async (scope) => {
+    return retryOnLostRace(async (scope) => {
       const attached = this.findOwn(scope);
       if (!attached) return;
       const warnings = discardedByDetach(new CurrentState(attached));

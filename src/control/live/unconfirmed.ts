@@ -1,6 +1,6 @@
 /**
- * A rollback restores the rules in the kernel, but the file still holds the bad ones. So the filter remembers what was
- * put on trial and never confirmed, and nothing automatic may put that in force.
+ * A rollback restores the rules in the kernel, but the file still holds the bad ones. So the filter remembers the rule
+ * sets that were put on trial and never confirmed, and no automatic reload may apply them.
  */
 import type { RuleSource, Unconfirmed } from '../../kernel/state/manifest.js';
 import type { CurrentState } from './current-state.js';
@@ -15,7 +15,7 @@ export function unconfirmedOf(state: CurrentState): readonly Unconfirmed[] {
   return unconfirmed ?? (deadline === undefined ? [] : withTrial([], rulesOnTrial(state)));
 }
 
-/** As their file gave them, without the rules that were added since. */
+/** The rules on trial as they were read from their file, without any that were added since. */
 export function rulesOnTrial(state: CurrentState): SourcedRules {
   const ruleSet = state.ruleSet(0);
   const { source } = state.attached.manifest.generations[0];
@@ -37,7 +37,7 @@ export function withoutRules(list: readonly Unconfirmed[], rules: SourcedRules):
   return list.filter((entry) => entry.digest !== digest && !sameSource(entry.source, rules.source));
 }
 
-/** Also if only another of their files has changed since the trial, such as an included list that cron rewrites. */
+/** Also true if only some other file of the rule set has changed since the trial, such as a list that cron rewrites. */
 export function isUnconfirmed(list: readonly Unconfirmed[], rules: SourcedRules): boolean {
   const digest = list.length > 0 && digestOf(rules);
   return list.some((entry) => {

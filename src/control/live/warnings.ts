@@ -23,7 +23,7 @@ export function lockOutWarnings(ruleSet: RuleSet, ssh: string | undefined): stri
   return warnings.length > 0 ? [...warnings, STATELESS] : [];
 }
 
-/** Only what adding or deleting this rule has brought about. */
+/** Warns only of the lock-out risks that adding or deleting this rule has introduced. */
 export function editWarnings(before: RuleSet, after: RuleSet, rule: Rule, ssh: string | undefined): string[] {
   const touched = needsOf(ssh).filter(({ packets }) => packets.some((packet) => ruleHolds(rule, packet)));
   const known = findRisks(before, touched).map(({ need }) => need);

@@ -1,6 +1,7 @@
 /**
- * What passes between a command and a controller, a line each: the lease's secret, a greeting, the change, the answer.
- * The change is sent only after the greeting, so a command that gave up on a stalled controller cannot be served twice.
+ * The protocol between a command and a controller, one line each: the lease's secret, a greeting, the change and the
+ * answer. The change is sent only after the greeting, so it is not applied twice if a command gives up on a stalled
+ * controller.
  */
 import type { Socket } from 'node:net';
 import { HostError, InputError, MrfError, type Place, SourceError } from '../../errors.js';
@@ -12,12 +13,14 @@ import type { Change, Changed } from './change.js';
 export const GREETING = 'ready';
 
 /**
- * Raise it whenever a change gains a field or a rule's text gains another meaning. A controller ignores the fields that
- * it does not know and reads rules in its own way, so a command asks only one that has the same number.
+ * Raise this version whenever a change gains a field or rule text gains a new meaning. A controller ignores unknown
+ * fields and parses rules by its own code, so a command uses only a controller with the same version.
  */
 export const PROTOCOL = 2;
 
-/** Abstract, so it is private to the network namespace and leaves no file. Node's versions agree only on a full name. */
+/**
+ * An abstract socket is private to the network namespace and leaves no file. Node versions pad short names differently.
+ */
 export function socketPath(name: string): string {
   return `\0${name}`.padEnd(108, '.');
 }
@@ -56,7 +59,7 @@ export function decodeAnswer(line: Buffer): Changed {
   throw new (input ? InputError : HostError)(message);
 }
 
-/** Undefined if the socket closes first, or the line is longer than `limit`. Each side waits its turn to speak. */
+/** Reads one line; the two sides take turns. Undefined if the socket closes first, or the line exceeds `limit`. */
 export function readLine(socket: Socket, limit = Number.POSITIVE_INFINITY): Promise<Buffer | undefined> {
   return new Promise((resolve) => {
     const chunks: Buffer[] = [];

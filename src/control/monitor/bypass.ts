@@ -1,4 +1,6 @@
-/** Notices a filter that is attached and is not being run. Whoever looks leaves a checkpoint for the next to compare with. */
+/**
+ * Detects a filter that is attached but sees no packets. Each check stores a checkpoint for the next to compare with.
+ */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MrfError } from '../../errors.js';
 import { Scope } from '../../kernel/scope.js';
@@ -10,7 +12,7 @@ import { readStatistics } from '../../kernel/statistics.js';
 import type { NetworkInterface } from '../../kernel/xdp.js';
 import { type Checkpoint, isBypassed, LAG, nextCheckpoint } from './checkpoint.js';
 
-/** Milliseconds between the looks of one check, and the most that they take together. */
+/** Milliseconds between the samples of one check, and the most that a check may take. */
 const PAUSE = 200;
 const LONGEST_CHECK = 1000 * LAG + 1500;
 
@@ -22,11 +24,11 @@ export interface Observation {
   readonly informed: boolean;
 }
 
-/** Looks again where one look cannot tell. An interface without a filter is not bypassed. */
+/** Samples repeatedly if one sample is inconclusive. An interface without a filter does not count as bypassed. */
 export async function checkBypass(target: NetworkInterface): Promise<boolean> {
   const first = lookAt(target);
   if (!first || (first.informed && !first.bypassed)) return false;
-  // Even a clear case gets a second look, since the packets may have been on their way to the filter.
+  // Even a clear case is sampled twice, since the packets may have been on their way to the filter.
   let latest: Observation | undefined = first;
   for (let waited = 0; waited < LONGEST_CHECK; waited += PAUSE) {
     await sleep(PAUSE);

@@ -5,7 +5,7 @@ import { printable } from '../../errors.js';
 import type { Reading } from './reader.js';
 
 export const CONTENT_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
-/** On each interface, so many rules have series of their own. */
+/** The most rules per interface that get their own series. */
 export const MOST_RULES = 1000;
 const LONGEST_COMMENT = 128;
 

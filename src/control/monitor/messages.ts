@@ -1,4 +1,4 @@
-/** Apart from the checks, so that a command can print it without loading the kernel's side. */
+/** Kept apart from the checks, so that a command can print the message without loading src/kernel. */
 import { printable } from '../../errors.js';
 import type { XdpMode } from '../../kernel/xdp.js';
 

@@ -8,7 +8,7 @@ import { findInterface, type NetworkInterface } from '../../kernel/xdp.js';
 /** Runs a reload, from the reading of the file on, and passes on its result or its error. */
 export type ReloadRecorder = <Result>(reload: () => Promise<Result>) => Promise<Result>;
 
-/** The names are looked up at once, so an interface that is renamed later is still found. */
+/** The names are resolved now, so that an interface that is renamed later is still found. */
 export function reloadRecorder(names: readonly string[]): ReloadRecorder {
   const targets = [...new Set(names)].flatMap((name) => ifPossible(() => findInterface(name)) ?? []);
   return async (reload) => {
@@ -38,7 +38,7 @@ export function hasFailedReload(name: string): boolean {
   return Boolean(health?.lastReloadFailed);
 }
 
-/** Without an interface, a filter or privileges there is nowhere to record, and the reload's own error says so. */
+/** Ignores a failure to record: with no interface, filter or privileges, the reload's own error gives the cause. */
 function ifPossible<Result>(step: () => Result): Result | undefined {
   try {
     return step();

@@ -51,7 +51,7 @@ async function findFault(reader: Reader): Promise<string | undefined> {
   }
 }
 
-/** Keeps eager clients from taking the controller's thread. Those that wait share a run, which starts after they asked. */
+/** Rate-limits a job, so that clients cannot monopolise the controller. Waiting clients share the next run's result. */
 function paced(job: () => Promise<Answer>): () => Promise<Answer> {
   let next: Promise<Answer> | undefined;
   let restedAt = 0;

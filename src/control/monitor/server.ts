@@ -39,7 +39,7 @@ export async function serve(endpoint: Endpoint, routes: Routes): Promise<Listene
   server.maxRequestsPerSocket = 1;
   const sockets = new Set<Socket>();
   server.on('connection', (socket) => {
-    // The oldest makes room. Refusing the newest would let idle clients lock out the health checks.
+    // Close the oldest connection. Refusing the newest would let idle clients lock out the health checks.
     if (sockets.size >= MOST_CONNECTIONS) {
       const [oldest] = sockets;
       sockets.delete(oldest.destroy());

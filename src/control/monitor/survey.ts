@@ -7,8 +7,8 @@ import { type Absence, type Activity, activityBetween } from './activity.js';
 import { Reader, type Reading } from './reader.js';
 
 /** Milliseconds that are enough for a first idea of the rates. */
-export const GLANCE = 200;
-/** For so many seconds a filter that was not asked for by name is still mentioned after it has gone. */
+export const FIRST_INTERVAL = 200;
+/** Seconds for which a filter that has gone is still listed, if it was not asked for by name. */
 const REMEMBERED = 60;
 
 interface Followed {
@@ -22,7 +22,7 @@ interface Followed {
 export class Survey {
   private readonly followed = new Set<Followed>();
 
-  /** What is wrong from the start is an error. What goes wrong later is reported as an absence. */
+  /** A problem at the start throws. A later problem is reported as an `Absence`. */
   constructor(private readonly names: readonly string[]) {
     for (const target of names.length > 0 ? [...new Set(names)].map(findInterface) : filteredInterfaces()) {
       const reader = new Reader(target);
@@ -39,7 +39,7 @@ export class Survey {
     const changed = all.filter(
       ({ earlier, latest, problem }) => !problem && earlier?.generation !== latest?.generation,
     );
-    if (changed.length > 0) await sleep(GLANCE);
+    if (changed.length > 0) await sleep(FIRST_INTERVAL);
     changed.forEach(advance);
     return all.map(({ reader: { target }, earlier, latest, problem }) =>
       latest && !problem ? activityBetween(earlier, latest, mostRules) : { name: target.name, problem: problem ?? '' },

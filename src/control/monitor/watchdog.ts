@@ -6,18 +6,18 @@ import { lookAt, type Observation } from './bypass.js';
 import { describeBypass } from './messages.js';
 import { recordReload } from './reloads.js';
 
-/** Milliseconds between looks. A look reads every counter, so with many rules it rests this many times as long instead. */
+/** Milliseconds between checks. A check reads every counter, so the pause is at least a multiple of its duration. */
 const PERIOD = 1000;
 const REST_FACTOR = 100;
 
-/** A controller's watch for a bypassed filter. It starts once the filter is in place, and lasts as long as the scope. */
+/** The controller's periodic check for a bypassed filter. It runs from the attach until the scope closes. */
 export function startWatchdog(
   scope: Scope,
   target: NetworkInterface,
   mode: XdpMode,
   onNotice?: (notice: string) => void,
 ): void {
-  // The rules have just been loaded, whatever became of the last reload before this controller.
+  // The rules have just been loaded, so clear any failed reload from before this controller started.
   recordReload(target, { failed: false });
   let latest = lookAt(target);
   let reported = false;
@@ -27,19 +27,19 @@ export function startWatchdog(
     if (!statistics || (!reported && isIdle(latest, statistics.received))) return;
     const suspected = latest?.bypassed === true;
     latest = lookAt(target);
-    // It takes two looks in a row to change what has been reported.
+    // The reported state changes only after two checks in a row agree.
     if (!latest || latest.bypassed !== suspected || suspected === reported) return;
     reported = suspected;
     const { name } = statistics;
     onNotice?.(reported ? describeBypass(name, mode) : printable(`the filter on ${name} sees packets again`));
   };
   const turn = (): void => {
-    // Processor time, so that a pause of the whole process does not put the next look off.
+    // Measure processor time, so that a pause of the whole process does not delay the next check.
     const started = process.cpuUsage();
     try {
       look();
     } catch (error) {
-      // As for lack of descriptors. Monitoring must not end the controller, and the next look may succeed.
+      // For example, descriptors ran out. Monitoring must not end the controller, and the next check may succeed.
       if (!(error instanceof MrfError || (error instanceof Error && 'errno' in error))) throw error;
     }
     const { user, system } = process.cpuUsage(started);

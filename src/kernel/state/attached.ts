@@ -56,7 +56,7 @@ export class AttachedFilter {
     return this.parsed;
   }
 
-  /** That of the running controller. It is let go at once, since holding it would keep it alive. */
+  /** The running controller's lease. Its map is closed at once, since an open descriptor would keep the lease alive. */
   get lease(): Lease | undefined {
     const { lease } = this.manifest;
     return lease === undefined ? undefined : Scope.during((scope) => readLease(scope, lease));
@@ -75,7 +75,9 @@ export class AttachedFilter {
     return Number(control[fields.reorders / 8]);
   }
 
-  /** By id, or by name. The previous program's counters have the same name as our own, and only their id finds them. */
+  /**
+   * Opens a map by id or name. The previous program's counters share the name of ours, so they must be opened by id.
+   */
   map(which: string | number): MapInfo {
     const map = this.maps.find(
       ({ id, name }) => id === which || (name === which && (name !== 'mrf_cpus' || id !== this.manifest.previousCpus)),

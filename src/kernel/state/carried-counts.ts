@@ -1,12 +1,14 @@
 /**
- * Counts that outlive a program. Each counter is booked to an account, which passes from program to program for as long
- * as its rule is unchanged. A count is the opening balance, plus the program's own counters, plus those of the program
- * before it. Those stay readable, so the packets that were in flight during the switch are counted too.
+ * Counts that outlive a program. Each counter is assigned to an account, which passes from program to program while its
+ * rule is unchanged. A count is the opening balance, plus the program's own counters, plus those of the previous
+ * program. Those stay readable, so packets that were in flight during the swap are counted too.
  */
 import { Counters } from '../../classify/counters.js';
 import type { CpuStates } from '../cpus.js';
 
-/** For each counter of a program: its account, or -1 for none, above a bit that is set if it counts accepted packets. */
+/**
+ * For each counter: its account, or -1 for none, shifted left by one. The low bit is set if it counts accepted packets.
+ */
 export type Assignments = Int32Array;
 
 export const assignment = (account: number, accepted: boolean): number => (account << 1) | Number(accepted);
@@ -58,7 +60,10 @@ export interface CarriedCounts {
   readonly previous: Assignments;
 }
 
-/** Doubles: the number of accounts, the totals, the packets and the bytes. Then both bookings, as 32-bit integers. */
+/**
+ * Stored as doubles: the number of accounts, the totals, the packets and the bytes. Both `Assignments` follow, as
+ * int32.
+ */
 export function encodeCarriedCounts({ opening, own, previous }: CarriedCounts): Buffer {
   const head = Float64Array.of(own.length, ...TOTALS.map((total) => opening[total]));
   const parts = [head, opening.accounts.packets, opening.accounts.bytes, own, previous];

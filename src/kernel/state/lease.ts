@@ -9,11 +9,11 @@ export interface Lease {
   /** The abstract socket on which it takes changes, and the secret that a client must show there. */
   readonly socket: string;
   readonly secret: string;
-  /** What is spoken on that socket. Release 0.1.0 did not write it. */
+  /** The version of the protocol on that socket. Release 0.1.0 did not write it. */
   readonly protocol?: number;
 }
 
-/** Returns its id. */
+/** Creates the lease map, and returns its id. */
 export function takeLease(scope: Scope, lease: Lease): number {
   return describeMap(createConstant(scope, NAME, Buffer.from(JSON.stringify(lease)))).id;
 }

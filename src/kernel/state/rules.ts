@@ -13,7 +13,9 @@ import {
 import { parseRulesJson } from '../../rules/json.js';
 import type { Rule } from '../../rules/model.js';
 
-/** Successive programs share one map of rules, and note the edits since, so that an edit does not write them all again. */
+/**
+ * Successive programs share one map of rules and record the edits since, so that an edit need not rewrite every rule.
+ */
 export interface StoredRules {
   readonly map: number;
   readonly edits: readonly Edit<EncodedRule>[];
@@ -21,13 +23,16 @@ export interface StoredRules {
 
 const LONGEST_JOURNAL = 32_768;
 
-/** Undefined once the rules had better be written anew. */
+/** Appends an edit. Returns undefined when the whole map of rules should be rewritten instead. */
 export function noteEdit({ map, edits }: StoredRules, { at, rule }: Edit): StoredRules | undefined {
   const longer = [...edits, { at, rule: rule && encodeRule(rule) }];
   return JSON.stringify(longer).length <= LONGEST_JOURNAL ? { map, edits: longer } : undefined;
 }
 
-/** The length of the descriptions, then they and the matches as deflated JSON. `status` needs only the first. */
+/**
+ * The format: the descriptions' length, the descriptions, the matches. Both are deflated JSON; `status` reads the
+ * first.
+ */
 export function packRules(rules: readonly Rule[]): Buffer {
   const [descriptions, matches] = [rules.map(describeRule), rules.map((rule) => encodeMatches(rule.matches))].map(
     (part) => deflateSync(JSON.stringify(part), { level: 1 }),

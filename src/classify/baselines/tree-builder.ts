@@ -16,7 +16,9 @@ export const AXIS_BYTES = 8;
 const MAX_BYTES = 64_000_000;
 const MAX_STEPS = 1_000_000_000;
 const MAX_DEPTH = 128;
-/** Looking for entries that others hide compares pairs, so in a longer list only the first so many may hide any. */
+/**
+ * Finding shadowed entries takes quadratic time, so only this many leading entries are tried as the one that shadows.
+ */
 const MOST_HIDERS = 64;
 
 /** Indexed by field. Both ends are included. */
@@ -25,13 +27,13 @@ export interface Region {
   readonly high: readonly number[];
 }
 
-/** A node to be: the entries that reach into a region. */
+/** The input for building one node: a region, and the entries that reach into it. */
 export interface Part extends Region {
   readonly list: readonly number[];
   readonly depth: number;
 }
 
-export class Site {
+export class TreeBuilder {
   /** With 4 bytes a pointer, and without the entries themselves, as in the paper. */
   bytes = 0;
   private steps = 0;
@@ -53,7 +55,9 @@ export class Site {
     throw new InputError(`${this.name} explodes on these rules: it stopped at its budget of ${budget}`);
   }
 
-  /** A leaf, unless more than `leafSize` entries can match in the part and `divide` finds a way to part them. */
+  /**
+   * Builds the subtree for a part. It is a leaf unless over `leafSize` entries can match and `divide` can split them.
+   */
   grow(whole: Part, leafSize: number, divide: (part: Part) => Tree): Tree {
     const part = { ...whole, list: this.visible(whole) };
     if (part.list.length === 0) return undefined;
