@@ -1,13 +1,16 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
 /*
- * The benchmark's harness. Repeating one packet would measure the branch predictor, so each run copies the next header
- * of a trace into the packet and tail-calls the program under test.
+ * The benchmark's harness. Repeating one packet would measure the branch predictor, so it copies the next header of
+ * a trace into the packet and tail-calls the program under test.
  */
 
 #include <linux/bpf.h>
 #include <bpf/bpf_helpers.h>
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
+
+/* The kernel reports whole nanoseconds for a run, so a run is several packets. It allows 33 tail calls in one. */
+#define BATCH 16
 
 struct header {
     __u64 words[8];
@@ -46,8 +49,11 @@ struct {
     __uint(max_entries, 1);
 } subject SEC(".maps");
 
-SEC("xdp.frags")
-int bench_harness(struct xdp_md *ctx) {
+/*
+ * The program under test returns to this function's caller. The function is global, so that the verifier assumes
+ * nothing about its result.
+ */
+__noinline int send_next(struct xdp_md *ctx) {
     __u32 zero = 0;
     struct position *next = bpf_map_lookup_elem(&cursor, &zero);
 
@@ -69,7 +75,19 @@ int bench_harness(struct xdp_md *ctx) {
         return XDP_ABORTED;
     *header = frame->header;
     bpf_tail_call(ctx, &subject, 0);
-    return XDP_ABORTED;
+    /* Hidden from the compiler, which would otherwise take this for the only result. */
+    int action = XDP_ABORTED;
+    asm volatile("" : "+r"(action));
+    return action;
+}
+
+SEC("xdp.frags")
+int bench_harness(struct xdp_md *ctx) {
+#pragma unroll
+    for (int packet = 1; packet < BATCH; packet++)
+        if (send_next(ctx) == XDP_ABORTED)
+            return XDP_ABORTED;
+    return send_next(ctx);
 }
 
 SEC("xdp.frags")

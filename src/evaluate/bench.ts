@@ -3,24 +3,31 @@ import { type Plan, planRules } from '../classify/plan.js';
 import type { Entries } from '../compile/entries.js';
 import { expandRules } from '../compile/expand.js';
 import { Controller } from '../control/controller.js';
-import { Harness, type Trace } from '../kernel/bench-harness.js';
+import { BATCH, Harness, type Trace } from '../kernel/bench-harness.js';
 import { Filter } from '../kernel/filter.js';
 import { Scope } from '../kernel/scope.js';
+import { KEY_LENGTH } from '../packet/key.js';
 import type { RuleSet } from '../rules/model.js';
 import { Random } from './random.js';
 import type { TrafficShape } from './shape-names.js';
-import { burstLength, generateKeys } from './shapes.js';
+import { burstLength, generateBursts } from './shapes.js';
 import { mean, median } from './statistics.js';
 
 /** Far more than a branch predictor can learn. */
 const HEADERS = 131_072;
-/** A few flows make up most of a zipf trace, so one trace says mostly where their rules happen to stand. */
+/** A few flows make up most of a zipf trace, so a single trace would mostly measure where their rules are in the list. */
 const ZIPF_DRAWS = 5;
-const ROUNDS = 15;
-/** Milliseconds: for the controller to settle, and for one timed run. */
-const WARM_UP = 300;
-const RUN = 25;
-const EMPTY_RUN_PACKETS = 1 << 19;
+const EMPTY_RUN_PACKETS = 1 << 18;
+
+export interface Pace {
+  /** How many timed runs each subject gets. */
+  readonly rounds: number;
+  /** Milliseconds: for the controller to settle, and for one timed run. */
+  readonly warmUp: number;
+  readonly run: number;
+}
+
+const USUAL_PACE: Pace = { rounds: 15, warmUp: 300, run: 25 };
 
 export interface Measurement {
   /** The median time a packet, above an empty program. */
@@ -41,8 +48,12 @@ export function benchTraces(tables: readonly Entries[], shape: TrafficShape): Tr
 export function benchTrace(tables: readonly Entries[], shape: TrafficShape, seed = 1): Trace {
   const random = new Random(seed + 1);
   // A burst is one header and a count, so that a trace has too many bursts for a controller to learn them.
-  const keys = generateKeys(tables, shape === 'burst' ? 'unique' : shape, HEADERS, seed);
-  return { keys, repeats: new Uint32Array(HEADERS).map(() => (shape === 'burst' ? burstLength(random) : 1)) };
+  const points = [...generateBursts(tables, shape === 'burst' ? 'unique' : shape, HEADERS, seed)];
+  const keys = new Uint32Array(HEADERS * KEY_LENGTH);
+  for (const [index, { key }] of points.entries()) keys.set(key.subarray(0, KEY_LENGTH), index * KEY_LENGTH);
+  const repeats = new Uint32Array(HEADERS).map(() => (shape === 'burst' ? burstLength(random) : 1));
+  const frames = points.flatMap(({ frame }) => frame ?? []);
+  return { keys, repeats, ...(frames.length > 0 && { frames }) };
 }
 
 /** Times the real XDP program, with its controller running, for each classifier and shape of traffic. */
@@ -80,32 +91,39 @@ export async function withHarness<Result>(trace: Trace, body: (harness: Harness)
   }
 }
 
+/** What loads a plan and runs it. A benchmark may take these from another version of the project. */
+export interface Runtime {
+  readonly Filter: Pick<typeof Filter, 'load'>;
+  readonly Controller: typeof Controller;
+}
+
 /** One side of a comparison. Its controller runs unless told not to. */
 export interface Subject {
   readonly plan: Plan;
   readonly harness: Harness;
   readonly controller?: boolean;
+  readonly runtime?: Runtime;
 }
 
-/** The subjects take turns in short runs, so that the machine's moods fall on all of them alike. */
-export async function measure(subjects: readonly Subject[]): Promise<Measurement[]> {
+/** The subjects take turns in short runs, so that other load on the machine slows all of them alike. */
+export async function measure(subjects: readonly Subject[], pace: Pace = USUAL_PACE): Promise<Measurement[]> {
   const running: { filter: Filter; harness: Harness; controller?: Controller; packets: number; times: number[] }[] = [];
   try {
-    for (const { plan, harness, controller = true } of subjects) {
-      const filter = await Filter.load([plan]);
+    for (const { plan, harness, controller = true, runtime = { Filter, Controller } } of subjects) {
+      const filter = await runtime.Filter.load([plan]);
       const run = {
         filter,
         harness,
-        controller: controller ? new Controller(filter) : undefined,
+        controller: controller ? new runtime.Controller(filter) : undefined,
         packets: 0,
         times: [],
       };
       running.push(run);
       harness.aimAt(filter.programFd);
-      run.packets = await warmUp(harness);
+      run.packets = await warmUp(harness, pace);
     }
     const checksBefore = running.map(({ filter }) => filter.cpus.checks);
-    for (let round = 0; round < ROUNDS; round++) {
+    for (let round = 0; round < pace.rounds; round++) {
       for (const { filter, harness, packets, times } of running) {
         harness.aimAt(filter.programFd);
         const gross = await harness.run(packets);
@@ -115,7 +133,7 @@ export async function measure(subjects: readonly Subject[]): Promise<Measurement
     }
     return running.map(({ filter, packets, times }, index) => ({
       nanoseconds: median(times),
-      checksPerPacket: (filter.cpus.checks - checksBefore[index]) / (ROUNDS * packets),
+      checksPerPacket: (filter.cpus.checks - checksBefore[index]) / (pace.rounds * packets),
       memoryBytes: filter.image.size,
     }));
   } finally {
@@ -127,10 +145,10 @@ export async function measure(subjects: readonly Subject[]): Promise<Measurement
 }
 
 /** Returns how many packets make a timed run. */
-export async function warmUp(harness: Harness): Promise<number> {
-  let packets = 16;
-  for (const end = performance.now() + WARM_UP; performance.now() < end; ) {
-    packets = Math.ceil((RUN * 1e6) / (await harness.run(packets)));
+export async function warmUp(harness: Harness, pace: Pace = USUAL_PACE): Promise<number> {
+  let packets = BATCH;
+  for (const end = performance.now() + pace.warmUp; performance.now() < end; ) {
+    packets = BATCH * Math.ceil((pace.run * 1e6) / (BATCH * (await harness.run(packets))));
   }
   return packets;
 }

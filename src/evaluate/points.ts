@@ -1,7 +1,9 @@
 /** Drawing headers from rules. */
 import { Entries } from '../compile/entries.js';
+import type { Frame } from '../packet/frame.js';
 import * as K from '../packet/key.js';
 import { isIpv6ExtensionHeader, SUBSTITUTE_PROTOCOL } from '../packet/synthesize.js';
+import { aim } from './aim.js';
 import type { Random } from './random.js';
 
 const TCP = 6;
@@ -14,6 +16,8 @@ export type Region = { readonly entries: Entries; readonly entry: number }[];
 export interface Point {
   readonly key: K.Key;
   readonly rule: number;
+  /** Set if the rules test extra fields, which `writeFrame` knows nothing of. Bytes past `captured` are 0. */
+  readonly frame?: Frame;
 }
 
 export function regionsOfRules(tables: readonly Entries[]): Region[] {
@@ -28,12 +32,12 @@ export function regionsOfRules(tables: readonly Entries[]): Region[] {
   return [...regions.values()];
 }
 
-/** A rule without addresses has entries in both families, which is no sign that the network carries both. */
+/** Every header of the families whose addresses the rules name, or of IPv4 if they name none. */
 export function wholeSpace(tables: readonly Entries[]): Region {
   const named = tables.filter(namesAddresses).map(({ family }) => family);
   return (named.length > 0 ? named : [K.IPV4]).map((family) => {
-    const entries = new Entries(family, 1);
-    for (let field = 0; field < entries.fields; field++) entries.rows[2 * field + 1] = 2 ** K.FIELD_BITS[field] - 1;
+    const entries = new Entries(family, 1, tables[family].columns);
+    for (let range = 0; range < entries.ranges; range++) entries.rows[2 * range + 1] = entries.largest(range);
     return { entries, entry: 0 };
   });
 }
@@ -46,7 +50,7 @@ function namesAddresses(entries: Entries): boolean {
   return false;
 }
 
-/** The key survives `writeFrame` unchanged, so it has no VLAN tag and is no fragment, even if its rule asks for that. */
+/** The key is what its frame parses to. The frame has no VLAN tag, even if the rule asks for one. */
 export function drawPoint(regions: readonly Region[], random: Random, corner: boolean): Point {
   const key = K.createKey();
   const region = regions[random.below(regions.length)];
@@ -62,5 +66,6 @@ export function drawPoint(regions: readonly Region[], random: Random, corner: bo
   key[K.TRANSPORT] = K.BOTH_PORTS;
   key[K.VLAN] = 0;
   key[K.FAMILY] = entries.family;
-  return { key, rule: entries.rule(entry) };
+  const rule = entries.rule(entry);
+  return entries.columns.length > 0 ? { ...aim(entries, entry, key, random, corner), rule } : { key, rule };
 }

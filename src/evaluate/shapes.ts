@@ -42,8 +42,8 @@ function burstSource(tables: readonly Entries[], shape: TrafficShape | Pareto, r
   const flood = shape === 'flood' || rules.length === 0;
   const regions = flood ? [wholeSpace(ipTables)] : rules;
   const draw = (length: number): Burst => {
-    const { key, rule } = drawPoint(regions, random, !flood && typeof shape === 'object');
-    return { key, rule, length };
+    const { key, rule, frame } = drawPoint(regions, random, !flood && typeof shape === 'object');
+    return { key, rule, frame, length };
   };
   if (flood || shape === 'unique') return () => draw(1);
   if (shape !== 'zipf') return () => draw(burstLength(random, shape === 'burst' ? HIGH_LOCALITY : shape));
@@ -57,17 +57,18 @@ export function burstLength(random: Random, { a, b }: Pareto = HIGH_LOCALITY): n
   return b === 0 ? 1 : Math.ceil(b / (1 - random.fraction()) ** (1 / a));
 }
 
-/** The same packets as keys of `KEY_LENGTH` words each, end to end. */
+/** The same packets as keys, end to end. Each has `KEY_LENGTH` words, and one more for each of the tables' columns. */
 export function generateKeys(
   tables: readonly Entries[],
   shape: TrafficShape,
   count: number,
   seed: number,
 ): Uint32Array {
-  const keys = new Uint32Array(count * KEY_LENGTH);
+  const width = KEY_LENGTH + tables[0].columns.length;
+  const keys = new Uint32Array(count * width);
   let at = 0;
   for (const { key, length } of generateBursts(tables, shape, count, seed)) {
-    for (let copy = 0; copy < length; copy++, at += KEY_LENGTH) keys.set(key, at);
+    for (let copy = 0; copy < length; copy++, at += width) keys.set(key, at);
   }
   return keys;
 }

@@ -2,7 +2,7 @@ import { must } from './failure.js';
 import { native, offThread, options, type Pointer } from './libbpf.js';
 
 /** Offsets in `struct bpf_test_run_opts`. */
-const [DATA_IN, DATA_SIZE_IN, DATA_SIZE_OUT, RETVAL, REPEAT, OPTIONS_SIZE] = [8, 24, 28, 56, 60, 80];
+const [DATA_IN, DATA_SIZE_IN, DATA_SIZE_OUT, RETVAL, REPEAT, DURATION, OPTIONS_SIZE] = [8, 24, 28, 56, 60, 64, 80];
 
 /** Runs a program on a packet with BPF_PROG_TEST_RUN. Nothing is transmitted. */
 export class TestRun {
@@ -34,6 +34,11 @@ export class TestRun {
     const result = await offThread(this.call, this.programFd, this.pointer);
     this.options.writeUInt32LE(0, REPEAT);
     return this.outcome(result);
+  }
+
+  /** The kernel's own timing of the last call: the mean for one run, in whole nanoseconds. */
+  get duration(): number {
+    return this.options.readUInt32LE(DURATION);
   }
 
   private outcome(result: number): number {

@@ -90,6 +90,11 @@ async function generateTrace(rules: string, flags: TraceFlags, command: Command)
   if (pcap && out === '-' && process.stdout.isTTY) command.error('error: a capture is binary. Give --out, or a pipe.');
   const sink = new Sink(out, [rules]);
   const tables = expandRules(await readRules(rules, flags));
+  if (!pcap && tables[0].columns.length > 0) {
+    notice(
+      'a header trace holds only addresses, ports and the protocol. These rules test more: use --pcap to hit them.',
+    );
+  }
   const bursts = generateBursts(tables, shape === 'pareto' ? { a, b } : shape, flags.count, flags.seed);
   (pcap ? writeCapture : writeTrace)(bursts, sink.write);
   sink.close();

@@ -1,7 +1,9 @@
 /** Generated packets as a header trace, or as a capture. */
 import { formatAddress } from '../../packet/address.js';
+import { ETHERNET_HEADER } from '../../packet/frame.js';
 import * as K from '../../packet/key.js';
-import { IPV6_FRAME_LENGTH, writeFrame } from '../../packet/synthesize.js';
+import { LONGEST_PACKET } from '../../packet/layers.js';
+import { writeFrame } from '../../packet/synthesize.js';
 import { PcapWriter } from '../../traffic/pcap-writer.js';
 import type { Burst } from '../shapes.js';
 
@@ -28,7 +30,7 @@ function addressOf(key: K.Key, words: readonly number[]): string {
 export function writeCapture(bursts: Iterable<Burst>, write: Write): void {
   const writer = new PcapWriter(write);
   const frame = {
-    data: new Uint8Array(IPV6_FRAME_LENGTH),
+    data: new Uint8Array(ETHERNET_HEADER + LONGEST_PACKET),
     start: 0,
     captured: 0,
     length: 0,
@@ -36,8 +38,9 @@ export function writeCapture(bursts: Iterable<Burst>, write: Write): void {
     nanoseconds: 0,
   };
   let packets = 0;
-  for (const { key, length } of bursts) {
-    frame.length = frame.captured = writeFrame(key, frame.data, 0);
+  for (const { key, frame: aimed, length } of bursts) {
+    if (aimed) frame.data.fill(0, aimed.captured, aimed.length).set(aimed.data);
+    frame.length = frame.captured = aimed?.length ?? writeFrame(key, frame.data, 0);
     for (let copy = 0; copy < length; copy++, packets++) {
       frame.seconds = Math.floor(packets / 1e6);
       frame.nanoseconds = 1000 * (packets % 1e6);
