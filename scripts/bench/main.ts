@@ -1,14 +1,18 @@
-/** `npm run bench -- [--rules DIR] [--sets A,B] [PART…]`. docs/performance.md explains the parts. */
+/** `npm run bench -- [OPTIONS] [PART…]`. docs/performance.md explains the parts. */
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Argument, Command } from 'commander';
+import { listOf, wholeNumber } from '../../src/cli/options.js';
 import { MrfError } from '../../src/errors.js';
+import { TRAFFIC_SHAPES, type TrafficShape } from '../../src/evaluate/shape-names.js';
 import { benchAblation } from './ablation.js';
+import { benchAgainst } from './against.js';
 import { benchChanges } from './changes.js';
 import { benchController } from './controller.js';
+import { benchFields } from './fields.js';
 import { benchIndexed } from './indexed.js';
 import { benchLists } from './lists.js';
-import { type BenchOptions, namedSets } from './options.js';
+import { type BenchOptions, chosenSets, SIZES } from './options.js';
 import { benchParsing } from './parsing.js';
 import { benchReading } from './reading.js';
 import { benchScale } from './scale.js';
@@ -17,20 +21,38 @@ const PARTS: Readonly<Record<string, (options: BenchOptions) => Promise<void>>> 
   indexed: benchIndexed,
   ablation: benchAblation,
   scale: benchScale,
+  fields: benchFields,
   lists: benchLists,
   controller: benchController,
   changes: benchChanges,
   reading: benchReading,
   parsing: benchParsing,
+  against: benchAgainst,
 };
+
+interface Flags {
+  readonly rules: string;
+  readonly sets?: string;
+  readonly seeds?: string;
+  readonly sizes?: string[];
+  readonly traffic: TrafficShape[];
+  readonly rounds: number;
+  readonly against?: string;
+}
 
 const data = process.env.MRF_TEST_DATA ?? join(import.meta.dirname, '../../../shared');
 const command = new Command('npm run bench --')
   .addArgument(new Argument('[parts...]', 'what to measure (default: all)').choices(Object.keys(PARTS)))
   .option('--rules <folder>', 'ClassBench rule sets, named as in acl1_1k', join(data, 'data/classbench/neurocuts'))
-  .option('--sets <names>', 'the sets for indexed, ablation, scale and parsing, as in acl1_1k,fw1_10k, or "all"')
+  .option('--sets <names>', 'only these sets, as in acl1_1k,fw1_10k, or "all"')
+  .option('--seeds <names>', 'only the sets of these seeds, as in acl1,fw1')
+  .option('--sizes <sizes>', 'only the sets of these sizes', listOf(SIZES))
+  .option('--against <folder>', 'time another built checkout beside this one, and by default nothing else')
+  .option('--traffic <shapes>', 'the shapes for against and fields', listOf(TRAFFIC_SHAPES), [...TRAFFIC_SHAPES])
+  .option('--rounds <n>', 'timed runs of each side, for against and fields', wholeNumber(1), 15)
   .parse();
-const { rules, sets } = command.opts<{ rules: string; sets?: string }>();
+const flags = command.opts<Flags>();
+const { rules, traffic: shapes, rounds, against } = flags;
 if (!existsSync(join(rules, 'acl1_1k'))) {
   command.error(`${rules} has no acl1_1k. Give --rules a folder of ClassBench sets: see docs/performance.md.`, {
     exitCode: 2,
@@ -38,8 +60,9 @@ if (!existsSync(join(rules, 'acl1_1k'))) {
 }
 
 try {
-  const options = { folder: rules, sets: sets === undefined ? undefined : namedSets(rules, sets) };
-  for (const part of command.args.length > 0 ? command.args : Object.keys(PARTS)) await PARTS[part](options);
+  const options = { folder: rules, sets: chosenSets(rules, flags), shapes, rounds, against };
+  const usual = Object.keys(PARTS).filter((part) => (part === 'against') === (against !== undefined));
+  for (const part of command.args.length > 0 ? command.args : usual) await PARTS[part](options);
 } catch (error) {
   if (!(error instanceof MrfError)) throw error;
   command.error(error.message, { exitCode: error.exitCode });
