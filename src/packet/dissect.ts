@@ -13,7 +13,7 @@ export const SNAPPED = 2;
 /** The key's family, when the frame is malformed before it names one. */
 export const UNKNOWN_FAMILY = 3;
 
-const MAX_EXTENSION_HEADERS = 8;
+export const MAX_EXTENSION_HEADERS = 8;
 const TCP = 6;
 const FRAGMENT = 44;
 const FIXED_HEADER = new Uint8Array(256).map((_, protocol) => fixedHeaderLength(protocol));

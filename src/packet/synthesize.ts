@@ -24,6 +24,9 @@ const UDP = 17;
 export const IPV4_FRAME_LENGTH = ETHERNET_HEADER + IPV4_HEADER + TRANSPORT_HEADER;
 export const IPV6_FRAME_LENGTH = ETHERNET_HEADER + IPV6_HEADER + TRANSPORT_HEADER;
 
+/** A request for an IPv4 address on Ethernet. */
+export const ARP_REQUEST = [0, 1, 8, 0, 6, 4, 0, 1];
+
 /** Reserved for experiments by RFC 3692. It stands in for a number that an IPv6 packet cannot have as its protocol. */
 export const SUBSTITUTE_PROTOCOL = 253;
 
@@ -73,6 +76,13 @@ function writeIpv4(key: Key, target: Uint8Array, at: number): void {
   writePair(ttlAndProtocol, checksum, target, at + 8);
   writeField(key, SADDR, target, at + 12);
   writeField(key, DADDR, target, at + 16);
+}
+
+/** For a packet whose header has been changed. */
+export function setIpv4Checksum(packet: Buffer): void {
+  let sum = 0;
+  for (let at = 0; at < 4 * (packet[0] & 15); at += 2) sum += at === 10 ? 0 : packet.readUInt16BE(at);
+  packet.writeUInt16BE(0xffff - (sum % 0xffff), 10);
 }
 
 function foldCarry(sum: number): number {

@@ -1,6 +1,7 @@
 import { InputError, printable, SourceError } from '../errors.js';
 import { FAMILY, IPV6, PROTOCOL } from '../packet/key.js';
 import { IPV6_FRAME_LENGTH, isIpv6ExtensionHeader, SUBSTITUTE_PROTOCOL, writeFrame } from '../packet/synthesize.js';
+import { isFieldWord } from '../packet/words/fields.js';
 import { frameOfPacket } from '../packet/words/frame.js';
 import { parsePacket } from '../packet/words/parse.js';
 import { decodeText, normaliseText } from '../text/decode.js';
@@ -20,6 +21,7 @@ const STARTS_WITH_ADDRESS = /^\s*(\d|[\da-f]*:)/i;
 const RULE = /^\s*(@|\*filter|[\da-f.:]+\/\d|(table|flush|define|include|policy|add)\b)|\b(accept|drop)\b/i;
 const IN_WORDS =
   /^[^#]*[\d:\]]\S*\s*[-=]?>\s*[\d[:a-f]|^((accept|drop)\s+)?(arp|other)(\s+(vlan|accept|drop|expect|#)|\s*$)/i;
+const NOT_IP = /^(?:(?:accept|drop)\s+)?(?:arp|other)\s+(\S+)/i;
 /** A mistyped packet in words, which must not pass for a title. */
 const MAY_BE_PACKET = /^\s*((arp|other)\b|(tcp|udp|sctp|icmp(v?6)?|proto)\s.*>)/;
 /** A packet behind a sign that makes it look like a shell prompt, as in a quoted mail. */
@@ -91,7 +93,7 @@ export class TraceParser implements Parser {
     const prompt = isPrompt(text.trim());
     if (!mistake) this.#deliverHeader();
     else if (QUOTED_PACKET.test(text)) throw this.#quoted(text);
-    else if (!prompt && IN_WORDS.test(text.trim())) this.#deliverDescribed(text);
+    else if (!prompt && isInWords(text.trim())) this.#deliverDescribed(text);
     else if (this.#sink.packets > 0 && prompt) this.#notify('a shell prompt is skipped');
     else {
       const error = this.#error(clean, 0, clean.length, mistake);
@@ -167,6 +169,10 @@ export class TraceParser implements Parser {
     }
     return new SourceError({ ...place, column: data.toString('utf8', start, at).length + 1 }, reason, text);
   }
+}
+
+function isInWords(text: string): boolean {
+  return IN_WORDS.test(text) || isFieldWord(NOT_IP.exec(text)?.[1].toLowerCase() ?? '');
 }
 
 function startsWithByteOrderMark(data: Buffer, start: number, end: number): boolean {

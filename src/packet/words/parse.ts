@@ -3,12 +3,14 @@
 import { type Line, quote } from '../../text/source.js';
 import { fail, numberIn, type Word, Words } from '../../text/words.js';
 import { type IpFamily, parseAddress } from '../address.js';
-import { MAX_VLAN_TAGS } from '../frame.js';
+import { ETHERTYPE_ARP, MAX_VLAN_TAGS } from '../frame.js';
 import { IPTABLES_ICMP } from '../icmp-names.js';
 import * as names from '../names.js';
 import type { Packet, Verdict } from '../packet.js';
 import { EXTENSION_HEADERS, FIXED_HEADERS, ICMP, ICMPV6, SCTP, SYN, TCP, UDP } from '../protocols.js';
 import { rangesInclude } from '../ranges.js';
+import { valueInPacket } from '../values.js';
+import { type Given, isFieldWord, readField, withFields } from './fields.js';
 
 export interface Described {
   readonly packet: Packet;
@@ -23,18 +25,21 @@ const PROTOCOLS = new Map([...names.PROTOCOL_NAMES, ['icmp6', 58]]);
 const FLAGS = new Map([...names.TCP_FLAG_NAMES, ['none', 0]]);
 
 export function parsePacket(line: Line): Described {
-  // The arrow needs no blanks around it, so it is taken out here, and stood in for by the order of the words.
+  // The arrow needs no blanks around it, so it becomes blanks here. The source is the first address.
   const text = line.text.replace(/#.*/s, '').replace(/[-=]?>/g, (arrow) => ' '.repeat(arrow.length));
   const words = new Words({ ...line, text: text.trimEnd() });
   let expected = words.accept('accept', 'drop');
-  const packet: Draft = words.accept('arp', 'other') ? { family: 'other' } : readEnds(words, line);
+  const notIp = words.accept('arp', 'other');
+  const packet: Draft = notIp ? { family: 'other' } : readEnds(words, line);
   const ports = packet.sport !== undefined || packet.dport !== undefined;
+  const given: Given[] = [];
   let tags = 0;
   let short: Word | undefined;
   while (words.peek()) {
     const verdict = words.accept('accept', 'drop');
     if (verdict && expected) fail(verdict, 'a packet has only one expected verdict');
     if (verdict) expected = verdict;
+    else if (isFieldWord(words.peek()?.lower ?? '')) given.push(readField(words));
     else if (words.accept('vlan')) {
       const id = readNumber(words, 'VLAN id', 4095);
       if (++tags > MAX_VLAN_TAGS) fail(line, `a frame with more than ${MAX_VLAN_TAGS} VLAN tags is malformed`);
@@ -54,7 +59,10 @@ export function parsePacket(line: Line): Described {
     fail(line, 'a later fragment has no ports, flags or ICMP type');
   if (short && packet.dport !== undefined) fail(short, 'a short packet ends before its destination port');
   if (packet.family !== 'other' && !packet.laterFragment && !short) complete(packet, line);
-  return { packet, ...(expected && { expected: expected.lower as Verdict }) };
+  const whole = withFields(packet, given);
+  if (notIp?.lower === 'arp' && whole.extra && valueInPacket(whole, 'etherType') !== BigInt(ETHERTYPE_ARP))
+    fail(notIp, "this is not the EtherType of ARP; write 'other' in place of 'arp'");
+  return { packet: whole, ...(expected && { expected: expected.lower as Verdict }) };
 }
 
 function readNumber(words: Words, noun: string, largest: number, known?: names.Names): bigint {
@@ -122,11 +130,11 @@ function readTransport(words: Words, packet: Draft): void {
     } else packet.sport = readNumber(words, 'ICMP type', 0xff, types) << 8n;
   } else
     throw words.unexpected(
-      `${protocol === TCP ? "TCP flags such as 'syn,ack', " : ''}'vlan N', 'fragment', 'accept' or 'drop'`,
+      `${protocol === TCP ? "TCP flags such as 'syn,ack', " : ''}'vlan N', 'fragment', a field such as 'length N' or 'ttl N', 'accept' or 'drop'`,
     );
 }
 
-/** What is left out is that of the first packet of a connection, or of a ping. */
+/** Fills in what was left out, as for the first packet of a connection, or for a ping. */
 function complete(packet: Draft, line: Line): void {
   const { protocol = 0n } = packet;
   if (packet.family === 'ipv6' && rangesInclude(EXTENSION_HEADERS, protocol))
