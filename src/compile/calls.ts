@@ -1,6 +1,7 @@
 /** Which chains call which. */
 
 import { type Action, type Chain, callee } from '../rules/chains.js';
+import type { Rewrite } from '../rules/spans.js';
 import { MAX_CALLED_RULES, MAX_JUMP_DEPTH, overLimit } from '../text/limits.js';
 import { brief, errorAt } from '../text/source.js';
 
@@ -9,6 +10,7 @@ interface Reach {
   /** The steps that there would be with every call written out. */
   readonly size: number;
   readonly actions: ReadonlySet<Action['kind']>;
+  readonly rewrites: ReadonlySet<Rewrite>;
 }
 
 export class Calls {
@@ -24,14 +26,21 @@ export class Calls {
     return kinds.some((kind) => this.known.get(chain)?.actions.has(kind));
   }
 
+  /** What the chain, or one that it calls, may rewrite. */
+  rewrites(chain: Chain): Rewrite[] {
+    return [...(this.known.get(chain)?.rewrites ?? [])];
+  }
+
   private visit(chain: Chain, callers: readonly Chain[]): Reach {
     const known = this.known.get(chain);
     if (known) return known;
     const path = [...callers, chain];
     const actions = new Set<Action['kind']>();
+    const rewrites = new Set<Rewrite>();
     let [depth, size] = [0, chain.steps.length];
     for (const step of chain.steps) {
       actions.add(step.action.kind);
+      for (const rewrite of step.rewrites ?? []) rewrites.add(rewrite);
       const next = callee(step);
       if (!next) continue;
       if (path.includes(next)) {
@@ -45,8 +54,10 @@ export class Calls {
       if (size > MAX_CALLED_RULES)
         throw errorAt(step, overLimit(MAX_CALLED_RULES, 'rules with every jump written out'));
       for (const kind of below.actions) actions.add(kind);
+      for (const rewrite of below.rewrites) rewrites.add(rewrite);
     }
-    this.known.set(chain, { depth, size, actions });
-    return { depth, size, actions };
+    const reach = { depth, size, actions, rewrites };
+    this.known.set(chain, reach);
+    return reach;
   }
 }

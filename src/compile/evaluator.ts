@@ -7,7 +7,9 @@ import { complementRanges } from '../packet/ranges.js';
 import type { Condition, Hook, State } from '../rules/chains.js';
 import { flagPatterns, leastTransport } from '../rules/match.js';
 import type { Match } from '../rules/model.js';
+import type { Rewrite } from '../rules/spans.js';
 import type { SourceLocation } from '../text/source.js';
+import { allowFor, type Change, changesByRule, nounOf, REASSEMBLY } from './changes.js';
 import { isVlanOf, nameMatches, vlansOf } from './interfaces.js';
 import type { Algebra, Packets } from './packet-sets.js';
 
@@ -24,7 +26,7 @@ export interface MatchBounds {
   readonly doubts: readonly Doubt[];
 }
 
-/** Where the chains stand. */
+/** The place of a base chain on the packet's path. */
 export interface Setting {
   readonly families: readonly Family[];
   readonly hook: Hook | undefined;
@@ -33,9 +35,13 @@ export interface Setting {
   readonly vlans: readonly string[];
   /** Whether to allow for a kernel that puts fragments together before it judges them. */
   readonly reassembles: boolean;
+  /** What else the kernel may have done to a packet by now, and what earlier base chains may have rewritten. */
+  readonly changes: readonly Change[];
+  readonly rewrites: readonly Rewrite[];
 }
 
 export const [CONNECTION_STATE, THE_INTERFACE] = ['connection state', 'the incoming interface'];
+export const FRAGMENTS = 'fragments, which the kernel puts together first';
 export const NEVER = exactly([]);
 const CONNTRACK_PRIORITY = -200;
 
@@ -47,7 +53,7 @@ const tcp = (holds: (flags: number) => boolean): Match => ({
 const opens = (flags: number): boolean => (flags & (SYN | ACK)) === SYN;
 export const OPENING = tcp(opens);
 const CLEAN_OPENING = tcp((flags) => opens(flags) && (flags & (FIN | RST)) === 0);
-/** Conntrack calls these invalid. To assume no more than we must, they count as either that or new. */
+/** A SYN with FIN or RST. Conntrack calls it invalid, but to be safe it may be either invalid or new here. */
 const ODD_OPENING = tcp((flags) => opens(flags) && (flags & (FIN | RST)) !== 0);
 const NOT_OPENING: Packets = [
   { families: IP, protocol: complementRanges(only(TCP), 8) },
@@ -65,18 +71,33 @@ export class Evaluator {
   /** Whether the assumption about SYN packets has been used, likewise. */
   usedState = false;
   readonly everything: Packets;
+  private readonly rewritten = new Set<Rewrite>();
+  private readonly changes: Set<Change>;
 
   constructor(
     private readonly setting: Setting,
     private readonly algebra: Algebra,
   ) {
     this.everything = [{ families: setting.families }];
+    this.changes = new Set(setting.changes);
+    this.noteRewrites(setting.rewrites);
   }
 
-  evaluate(condition: Condition): MatchBounds {
+  /** From now on, a test of these parts of a packet is unknown. */
+  noteRewrites(rewrites: readonly Rewrite[] = []): void {
+    for (const rewrite of rewrites) {
+      if (!this.rewritten.has(rewrite)) for (const change of changesByRule(rewrite)) this.changes.add(change);
+      this.rewritten.add(rewrite);
+    }
+  }
+
+  /** `rule` is the place to blame for a condition that has none of its own. */
+  evaluate(condition: Condition, rule: SourceLocation): MatchBounds {
     switch (condition.kind) {
       case 'packet':
-        return this.ofPacket(condition.matches);
+        return condition.matches.some(({ extra }) => extra)
+          ? this.ofExtraFields(condition.matches, rule)
+          : this.ofPacket(condition.matches);
       case 'state':
         return this.ofState(condition.states, condition.location);
       case 'in':
@@ -88,16 +109,16 @@ export class Evaluator {
       case 'unknown':
         return this.unknown(condition.location, condition.what);
       case 'not': {
-        const { may, must, doubts } = this.evaluate(condition.part);
+        const { may, must, doubts } = this.evaluate(condition.part, rule);
         const surely = this.algebra.subtract(this.everything, may);
         return { may: may === must ? surely : this.algebra.subtract(this.everything, must), must: surely, doubts };
       }
       case 'all':
         return condition.parts
-          .map((part) => this.evaluate(part))
+          .map((part) => this.evaluate(part, rule))
           .reduce((a, b) => this.both(a, b), exactly(this.everything));
       case 'any': {
-        const parts = condition.parts.map((part) => this.evaluate(part));
+        const parts = condition.parts.map((part) => this.evaluate(part, rule));
         const union = (side: 'may' | 'must'): Packets => this.algebra.join(parts.flatMap((part) => part[side]));
         const may = union('may');
         const exact = parts.every((part) => part.may === part.must);
@@ -123,6 +144,24 @@ export class Evaluator {
     return { may: this.everything, must: [], doubts: [{ location, what }] };
   }
 
+  private ofExtraFields(matches: Packets, location: SourceLocation): MatchBounds {
+    let [may, must] = [matches, matches];
+    const doubts: Doubt[] = [];
+    for (const change of [...this.changes, ...(this.setting.reassembles ? [REASSEMBLY] : [])]) {
+      const allowances = (some: Packets) => some.map((match) => allowFor(change, match, this.algebra));
+      const wide = allowances(may);
+      const fields = wide.flatMap((each) => each.fields);
+      const narrow = may === must ? wide : allowances(must);
+      if (fields.length === 0 && narrow.every((each) => each.fields.length === 0)) continue;
+      const hadSure = must.length > 0;
+      [may, must] = [wide.flatMap((each) => each.may), narrow.flatMap((each) => each.must)];
+      if (change.why && fields.length > 0) doubts.push({ location, what: `the ${nounOf(fields)} ${change.why}` });
+      else if (!change.why && hadSure && must.length === 0) doubts.push({ location, what: FRAGMENTS });
+    }
+    if (may === must) return this.ofPacket(matches);
+    return { may: this.ofPacket(may).may, must: this.ofPacket(must).must, doubts };
+  }
+
   private ofPacket(matches: Packets): MatchBounds {
     const { reassembles, hook } = this.setting;
     // NAT is decided by a connection's first packet, whose flags the later ones do not share.
@@ -130,10 +169,10 @@ export class Evaluator {
       (reassembles && leastTransport(match) > 0) || (!!hook?.nat && !!match.tcpFlags);
     const sure = (match: Match): boolean => !(reassembles && match.laterFragment) && !(hook?.nat && match.tcpFlags);
     if (!matches.some((match) => vague(match) || !sure(match))) return exactly(matches);
-    // A later fragment shares the fate of the first, whose ports we cannot see.
+    // A later fragment gets the verdict of the whole datagram, whose ports it does not carry.
     const fragments = matches
       .filter((match) => reassembles && leastTransport(match) > 0)
-      .map(({ sport: _s, dport: _d, tcpFlags: _f, ...rest }) => ({ ...rest, laterFragment: true }));
+      .map(({ sport: _s, dport: _d, tcpFlags: _f, extra: _e, ...rest }) => ({ ...rest, laterFragment: true }));
     const whole = hook?.nat ? matches.map(({ tcpFlags: _, ...rest }) => rest) : matches;
     return { may: [...whole, ...fragments], must: matches.filter(sure), doubts: [] };
   }

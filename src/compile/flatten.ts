@@ -5,9 +5,10 @@ import { FAMILIES } from '../packet/packet.js';
 import { type Chain, callee, type Firewall, type Wanted } from '../rules/chains.js';
 import type { Rule, RuleSet } from '../rules/model.js';
 import { Calls } from './calls.js';
+import { changesAt } from './changes.js';
 import { interfaceNames, interfaceNotices, isVlanOf } from './interfaces.js';
 import { Remarks } from './remarks.js';
-import { selectChains } from './select.js';
+import { entrancesOf, mayPrecede, selectChains } from './select.js';
 import { type Role, Walk } from './walk.js';
 
 export { interfaceNames };
@@ -41,7 +42,21 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
   const follow = (chain: Chain, role: Role, some: readonly Family[]): void => {
     const { hook } = chain;
     const reassembles = prefilter && !firewall.pick && hook?.name !== 'ingress';
-    if (some.length > 0) walk.stage(chain, role, { families: some, hook, interface: own, vlans, reassembles });
+    if (some.length === 0) return;
+    const entrances = entrancesOf(chain, chains);
+    const earlier = chains.filter((other) =>
+      entrances.some((base) => mayPrecede(other, base) || (other === base && base !== chain)),
+    );
+    const hooks = entrances.length > 0 ? entrances.flatMap((base) => base.hook ?? []) : [{ name: 'input' } as const];
+    walk.stage(chain, role, {
+      families: some,
+      hook,
+      interface: own,
+      vlans,
+      reassembles,
+      changes: hooks.flatMap((each) => changesAt(each, prefilter && !firewall.pick)),
+      rewrites: earlier.flatMap((other) => calls.rewrites(other)),
+    });
   };
   const hasEffects = (chain: Chain): boolean => calls.has(chain, 'escape', 'notrack');
 
@@ -94,7 +109,7 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
   return ruleSet;
 }
 
-/** The last that decides anything. Those after it change nothing. */
+/** The last base chain that accepts or drops any packet of the family. */
 function lastStage(stages: readonly Chain[], family: Family, calls: Calls): Chain | undefined {
   const own = stages.filter(({ families }) => families.includes(family));
   const decides = (chain: Chain): boolean =>
@@ -102,7 +117,7 @@ function lastStage(stages: readonly Chain[], family: Family, calls: Calls): Chai
   return own.findLast(decides) ?? own.at(-1);
 }
 
-/** A chain that is also called from where we did not come may match packets that we never sent through it. */
+/** Marks as `partial` the rules of a chain that has callers outside the walk: there it may match other packets. */
 function markShared({ rules, origins, followed }: Walk, chains: readonly Chain[]): readonly Rule[] {
   const shared = new Set(
     chains.flatMap(({ steps }) => steps.flatMap((step) => (followed.has(step) ? [] : (callee(step) ?? [])))),

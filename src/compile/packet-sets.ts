@@ -43,7 +43,7 @@ function withValues(match: Match, field: KeyField | ExtraField, values: RangeSet
   return isKeyField(field) ? { ...match, [field]: values } : { ...match, extra: { ...match.extra, [field]: values } };
 }
 
-/** Each operation can multiply its operands, so all of them pay as they go. */
+/** A result can be far larger than the operands, so each operation reports its work to `spend`, which may throw. */
 export class Algebra {
   constructor(private readonly spend: (steps: number) => void) {}
 

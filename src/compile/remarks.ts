@@ -17,7 +17,7 @@ export class Remarks {
 
   constructor(private readonly prefilter: boolean) {}
 
-  /** Set while NAT in other chains is looked at, for a chain that was asked for by name and is to be taken as it is. */
+  /** Set while the chains before a `--chain` are walked without `--prefilter`. NAT there is a notice, not an error. */
   lenient = false;
 
   doubt(step: SourceLocation, doubts: readonly Doubt[], assumed: boolean): void {
@@ -29,7 +29,7 @@ export class Remarks {
       ]);
   }
 
-  /** Says whether the packets are to be passed. */
+  /** Notes a step such as NAT, and returns whether its packets are to be accepted. */
   escape(step: Step, what: string): boolean {
     if (this.lenient) this.ignored.add(step);
     else this.doubt(step, [{ location: step, what }], false);

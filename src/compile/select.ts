@@ -1,6 +1,6 @@
 /** Which of a firewall's chains an arriving packet goes through. */
 import { InputError, printable } from '../errors.js';
-import { type Chain, type Firewall, HOOKS, INPUT_PATH, type Wanted } from '../rules/chains.js';
+import { type Chain, callee, type Firewall, HOOKS, INPUT_PATH, type Wanted } from '../rules/chains.js';
 import { listNames, named } from '../text/name-lists.js';
 import { errorAt, noticeAt, quote } from '../text/source.js';
 
@@ -40,7 +40,24 @@ export function selectChains(firewall: Firewall, wanted: Wanted, notices: string
   return { stages, before: inbound.filter(precedes) };
 }
 
-/** A chain for some devices is applied anyway if there is no other, since the command chooses the interfaces. */
+/** The base chains through which packets come to this one. For a base chain, that is itself. */
+export function entrancesOf(chain: Chain, chains: readonly Chain[]): Chain[] {
+  if (chain.hook) return [chain];
+  return chains.filter((base) => {
+    const reached = new Set(base.hook ? [base] : []);
+    for (const { steps } of reached) for (const step of steps) reached.add(callee(step) ?? base);
+    return reached.has(chain);
+  });
+}
+
+/** Whether a packet can meet one base chain before another. Of two with the same priority, either may come first. */
+export function mayPrecede(first: Chain, second: Chain): boolean {
+  if (first === second || !first.hook || !first.families.some((family) => second.families.includes(family)))
+    return false;
+  return byHook(first, second) <= 0 && (first.hook.name !== 'input' || second.hook?.name === 'input');
+}
+
+/** Leaves out the chains for other devices. If the file has only one chain, it is used whatever its device. */
 function forDevice(stages: readonly Chain[], name: string | undefined, notices: string[]): Chain[] {
   const bound = stages.filter(({ hook }) => hook?.devices);
   const devices = bound.map(({ hook }) => hook?.devices?.join() ?? '');
@@ -68,7 +85,7 @@ function lastResort({ file, chains }: Firewall): Chain[] {
   throw errorAt(chains[0].location, `no chain filters the packets that arrive; ${remedy}: ${names}`);
 }
 
-/** Chains of one name in `ip` and `ip6` go together. Of others, the filter table's is the one meant. */
+/** Chains of one name in `ip` and `ip6` go together. Where other tables share the name, it means the filter table's. */
 function byName({ file, chains }: Firewall, wanted: string, notices: string[]): Chain[] {
   const found = named(chains, wanted.replace(/\s+/g, '/'), (chain) => {
     const full = qualified(chain);

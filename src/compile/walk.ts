@@ -7,13 +7,13 @@
  */
 
 import type { Verdict } from '../packet/packet.js';
-import type { Chain, Step } from '../rules/chains.js';
+import { type Chain, callee, type Step } from '../rules/chains.js';
 import type { Match, Rule } from '../rules/model.js';
 import { watchHeap } from '../text/heap.js';
 import { MAX_FLATTENING_STEPS, MAX_RULES, overLimit } from '../text/limits.js';
 import { errorAt, type Source, type SourceLocation } from '../text/source.js';
 import type { Calls } from './calls.js';
-import { Evaluator, type MatchBounds, OPENING, type Setting } from './evaluator.js';
+import { Evaluator, FRAGMENTS, type MatchBounds, OPENING, type Setting } from './evaluator.js';
 import { Algebra, type Packets } from './packet-sets.js';
 import type { Remarks } from './remarks.js';
 import { ReturnedPackets } from './returned.js';
@@ -38,7 +38,7 @@ interface Frame {
   readonly caveat: Rule['caveat'];
 }
 
-/** Later fragments that were let through for one rule need no second entry for the next. */
+/** How many accepted matches are kept, so that later rules need not accept the same fragments again. */
 const MOST_REMEMBERED = 16;
 
 export class Walk {
@@ -82,11 +82,18 @@ export class Walk {
     for (const step of chain.steps) {
       this.at = step;
       this.spend(8);
-      if (!this.matters(step, role)) continue;
+      if (!this.matters(step, role)) {
+        const skipped = callee(step);
+        evaluator.noteRewrites(step.rewrites);
+        if (skipped) evaluator.noteRewrites(this.calls.rewrites(skipped));
+        continue;
+      }
+      if (step.testsAfterRewriting) evaluator.noteRewrites(step.rewrites);
       evaluator.usedInterface = evaluator.usedState = false;
-      const own = evaluator.evaluate(step.condition);
+      const own = evaluator.evaluate(step.condition, step);
+      evaluator.noteRewrites(step.rewrites);
       let here = evaluator.both(frame.entering, own);
-      // Packets may as well leave twice by the same way, and that saves a long run of such steps from being quadratic.
+      // Returning or accepting a packet twice does no harm. Not subtracting keeps a long run of such steps linear.
       const { kind } = step.action;
       if (kind !== 'return') here = returned.takeFrom(here);
       if (kind !== 'return' && kind !== 'accept') here = passed.takeFrom(here);
@@ -115,7 +122,7 @@ export class Walk {
     const { action } = step;
     const reached = here.may.length > 0;
     if (reached) this.remarks.decides(step);
-    // A line that nothing can match is kept, for `check` to report, unless that may be our own doing.
+    // A line that nothing can match is kept, for `check` to report, unless an approximation may be the cause.
     const decide = (verdict: Verdict, matches: Packets): void => {
       if (matches.length > 0 || !caveat) this.write(step, verdict, matches, caveat);
     };
@@ -128,11 +135,7 @@ export class Walk {
       case 'drop':
         if (here.must.length > 0 || !reached) decide('drop', here.must);
         else if (!caveat && here.may.every(({ laterFragment }) => laterFragment)) {
-          this.remarks.doubt(
-            step,
-            [{ location: step, what: 'fragments, which the kernel puts together first' }],
-            false,
-          );
+          this.remarks.doubt(step, [{ location: step, what: FRAGMENTS }], false);
         }
         break;
       case 'escape':
@@ -157,7 +160,7 @@ export class Walk {
     }
   }
 
-  /** A SYN that is not tracked is not new, so from the first question about state on, nothing is known of it. */
+  /** An untracked SYN is not in the state `new`. It is accepted before the first rule that tests the state. */
   private passUntracked(): void {
     for (const { step, packets } of this.untracked) {
       if (packets.length === 0) continue;

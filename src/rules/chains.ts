@@ -1,8 +1,9 @@
-/** A firewall as it was written, with its chains and its state. `flatten` makes a `RuleSet` of it. */
+/** A firewall as it was written, with its chains and its stateful conditions. `flatten` makes a `RuleSet` of it. */
 
 import type { Family, Verdict } from '../packet/packet.js';
 import type { SourceLocation } from '../text/source.js';
 import type { Logging, Match } from './model.js';
+import type { Rewrite } from './spans.js';
 
 export const STATES = ['invalid', 'established', 'related', 'new', 'untracked'] as const;
 export type State = (typeof STATES)[number];
@@ -21,7 +22,7 @@ export type Condition =
 export type Action =
   | { readonly kind: Verdict | 'reject' | 'return' | 'notrack' | 'none' }
   | { readonly kind: 'jump' | 'goto'; readonly chain: Chain }
-  /** Rewrites the packet or hands it to someone else, so nothing can be said of its fate. */
+  /** NAT, a queue or the like: the packet's final verdict cannot be known. */
   | { readonly kind: 'escape'; readonly what: string };
 
 /** One rule as written, or one branch of a verdict map. */
@@ -33,9 +34,13 @@ export interface Step extends SourceLocation {
   readonly action: Action;
   /** Set if `log` has options about the kernel's own log. */
   readonly unheeded?: boolean;
-  /** Set if the kernel notes the packets that get here, as for port knocking. */
+  /** Set if the kernel records the packets that get here in a set or a list, as for port knocking. */
   readonly remembers?: boolean;
-  /** Set if the format adds it, and no line does. */
+  /** The parts of the packet that it may rewrite before the packet goes on. */
+  readonly rewrites?: readonly Rewrite[];
+  /** Set if a part of its condition is tested after that. */
+  readonly testsAfterRewriting?: boolean;
+  /** Set for a step that is not written in the file, such as the deny at the end of an IOS list. */
   readonly implied?: boolean;
 }
 
@@ -73,7 +78,7 @@ export interface Firewall {
   readonly chains: readonly Chain[];
   readonly notices: readonly string[];
   readonly includes?: readonly string[];
-  /** Set where the format itself says which chain to take, and there is no netfilter behind it. */
+  /** Set for formats other than netfilter's, which have their own way to choose the chains. */
   readonly pick?: (wanted: Wanted, notices: string[]) => readonly Chain[];
 }
 

@@ -159,3 +159,27 @@ test('words that could change a verdict are not skipped', (t) =>
     ['access-list 1 deny any\ninterface Vlan1\n ip access-group 1 in\n »ip inspect FW out', /keeps state/],
     ['object-group network G\n group-object »G\naccess-list 101 permit ip object-group G any', /contains itself/],
   ]));
+
+test('ttl, dscp, precedence and tos are read', (t) => {
+  const v4 = 'udp 10.0.0.1:9 > 10.0.0.2:9';
+  for (const [options, matching, other] of [
+    ['ttl eq 10 20 log', 'ttl 20', 'ttl 15'],
+    ['ttl neq 10', 'ttl 255', 'ttl 10'],
+    ['ttl lt 10', 'ttl 9', 'ttl 10'],
+    ['ttl range 3 5 dscp default', 'ttl 5', 'ttl 5 dscp 1'],
+    ['dscp af11', 'dscp 10 ip-ecn 3', 'dscp 11'],
+    ['precedence critical', 'dscp 47', 'dscp 48'],
+    ['tos min-delay', 'dscp 12 ip-ecn 1', 'dscp 4 ip-ecn 2'],
+  ]) {
+    const ruleSet = parseRules(`access-list 100 permit ip any any ${options}`);
+    expectVerdicts(t, ruleSet, [`${v4} ${matching} accept`, `${v4} ${other} drop`]);
+  }
+  expectVerdicts(t, parseRules('ipv6 access-list six\n permit udp any any dscp ef hop-limit gt 9'), [
+    'udp [::1]:9 > [::2]:9 dscp 46 ttl 10 accept',
+    'udp [::1]:9 > [::2]:9 dscp 46 ttl 9 drop',
+  ]);
+  expectMistakes(t, [
+    ['access-list 100 permit ip any any ttl »5', /'eq'/],
+    ['access-list 100 permit ip any any precedence »8', /above 7/],
+  ]);
+});

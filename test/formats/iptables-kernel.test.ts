@@ -18,6 +18,7 @@ const MATCHES = lines(`
   -m policy --dir in --pol ipsec --proto esp | -m policy --dir in --pol none | -m string --algo bm ! --string -f
   -m mac ! --mac-source 02:00:00:00:00:01 | -m mark --mark 0 | -m connmark ! --mark 1 | -m length --length 0:100
   -m addrtype --dst-type LOCAL | -m pkttype --pkt-type unicast | -m dscp --dscp 0 | -m tos ! --tos 0x10 | -m ecn --ecn-tcp-ece
+  -m length ! --length 41: | -m dscp ! --dscp-class EF | -m tos --tos Normal-Service | -m tos --tos 0x01/0x11 | -m ecn ! --ecn-ip-ect 1
   -m tcpmss ! --mss 1:500 | -m u32 --u32 0&0=0 | -m statistic --mode nth --every 2 --packet 0 | -m quota --quota 200
   -m time --datestart 2001-01-01 | -m connlimit --connlimit-upto 5 | -m cpu ! --cpu 99 | -m devgroup --src-group 0
   -m connbytes --connbytes 0: --connbytes-dir both --connbytes-mode bytes | -m helper ! --helper ftp | -m socket
@@ -35,7 +36,8 @@ const FAMILIES = {
   iptables: {
     network: (number) => `10.1.${number}.0/24`,
     matches: lines(`
-      -p icmp --icmp-type echo-request | -p icmp ! --icmp-type 3/1 | ! -f | -m ttl --ttl-gt 1 | -d 192.0.2.0/255.255.255.1
+      -p icmp --icmp-type echo-request | -p icmp ! --icmp-type 3/1 | ! -f | -m ttl --ttl-gt 1 | -m ttl --ttl-lt 64 | -m ttl ! --ttl 64
+      -d 192.0.2.0/255.255.255.1
       -m iprange ! --dst-range 192.0.2.1-192.0.2.9 | --dst 192.0.2.1,203.0.113.9`),
     targets: lines('TTL --ttl-dec 1 | ECN --ecn-tcp-remove'),
   },
@@ -43,7 +45,7 @@ const FAMILIES = {
     network: (number) => `2001:db8:${number}::/48`,
     matches: lines(`
       -p icmpv6 --icmpv6-type echo-request | -m hl --hl-gt 1 | -m rt ! --rt-type 0 | -m frag --fragfirst | -m hbh ! --hbh-len 8
-      -m ipv6header --header none --soft | -m iprange --dst-range 2001:db8:ff::1-2001:db8:ff::9`),
+      -m frag | -m hl ! --hl-eq 64 | -m ipv6header --header none --soft | -m iprange --dst-range 2001:db8:ff::1-2001:db8:ff::9`),
     targets: lines('HL --hl-dec 1'),
   },
 };
@@ -101,14 +103,26 @@ for (const format of ['iptables', 'ip6tables'] as const) {
     if (!prefilter) t.deepEqual(ruling.passed.slice(0, 5), []);
   };
   const all = cases(FAMILIES[format], 9);
+  // A target such as TTL makes every later test of its field unknown, so the matches are also judged without targets.
+  const hasTarget = (one) => !!(one.raw ?? one.mangle);
 
   kernelTest(`${format}: the kernel agrees with each rule that is read as exact`, async (t) => {
     const exact = all.filter(isExact);
     t.true(exact.length > 60, `${exact.length} are exact`);
-    await judge(t, exact, false);
+    await judge(t, exact.filter(hasTarget), false);
+    await judge(
+      t,
+      exact.filter((one) => !hasTarget(one)),
+      false,
+    );
   });
 
-  kernelTest(`${format}: whatever the options, the prefilter drops nothing that the kernel accepts`, (t) =>
-    judge(t, all, true),
-  );
+  kernelTest(`${format}: whatever the options, the prefilter drops nothing that the kernel accepts`, async (t) => {
+    await judge(t, all, true);
+    await judge(
+      t,
+      all.filter((one) => !hasTarget(one)),
+      true,
+    );
+  });
 }

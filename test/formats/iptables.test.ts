@@ -142,3 +142,32 @@ test('the warning about legacy tables gets a notice, and a comment that quotes a
   t.regex(parseRules(warning).notices[0], /:1: .*legacy tables/);
   t.is(parseRules('-A INPUT -m comment --comment "table `nat\' is incompatible" -j DROP').rules.length, 1);
 });
+
+test('lengths, hops, classes and MAC addresses are read, with their negations', (t) => {
+  const [v4, v6] = ['udp 10.0.0.1:9 > 10.0.0.2:9', 'udp [::1]:9 > [::2]:9'];
+  for (const [options, packet, matching, other] of [
+    ['-m length --length 100:', v4, 'length 100', 'length 99'],
+    ['-m length ! --length :100', v6, 'length 101', 'length 100'],
+    ['-m ttl ! --ttl 7', v4, 'ttl 8', 'ttl 7'],
+    ['-m ttl --ttl-lt 7', v4, 'ttl 6', 'ttl 7'],
+    ['-m hl --hl-gt 7', v6, 'ttl 8', 'ttl 7'],
+    ['-m dscp --dscp-class EF', v6, 'dscp 46', 'dscp 47'],
+    ['-m ecn ! --ecn-ip-ect 1', v4, 'ip-ecn 2', 'ip-ecn 1'],
+    ['-m tos --tos Minimize-Delay', v4, 'dscp 20', 'dscp 4 ip-ecn 1'],
+    ['-m tos ! --tos 0x11/0x11', v6, 'dscp 4 ip-ecn 2', 'dscp 5 ip-ecn 3'],
+    ['-m mac --mac 2:0:0:0:0:A', v4, 'ether-saddr 02:00:00:00:00:0a', 'ether-saddr 02:00:00:00:00:0b'],
+    ['-m frag --fragfirst --fragmore', v6, 'more-fragments 1', ''],
+    ['-m frag', v6, 'more-fragments 1', ''],
+  ]) {
+    const ruleSet = parseRules(`-A INPUT ${options} -j DROP`, { format: packet === v4 ? 'iptables' : 'ip6tables' });
+    expectVerdicts(t, ruleSet, [`${packet} ${matching} drop`, `${packet} ${other} accept`]);
+  }
+  expectMistakes(t, [
+    ['-A INPUT -m ttl ! »--ttl-lt 3 -j DROP', /'!' cannot stand before/],
+    ['-A INPUT -m ttl --ttl-eq »256 -j DROP', /above 255/],
+    ['-A INPUT -m length --length »9:5 -j DROP', /runs backwards/],
+    ['-A INPUT -m »length -j DROP', /needs an option/],
+    ['-A INPUT »--length 5 -j DROP', /unknown option/],
+    ['-A INPUT -m mac --mac-source »XX:XX:XX:XX:XX:XX -j DROP', /cannot judge/],
+  ]);
+});

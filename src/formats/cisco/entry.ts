@@ -12,13 +12,14 @@ import { quote } from '../../text/source.js';
 import { fail, numberIn, type Word, type Words } from '../../text/words.js';
 import { HOST_NAME, hostName, maskedAddress } from '../addresses.js';
 import type { GroupKind, Groups, Members } from './groups.js';
+import { readHeaderField } from './header-fields.js';
 import { OPERATORS, readIcmpMessage, readPorts, readProtocol } from './ports.js';
 
 export type ListKind = 'standard' | 'extended' | 'ipv6';
 
 /** What may follow the addresses and cannot be judged, with how many words it takes. */
 const UNJUDGED = names(
-  'routing,mobility,undetermined-transport,auth,dest-option,hbh=0 dscp,precedence,tos,option,time-range,flow-label,routing-type,mobility-type,dest-option-type=1 ttl=2',
+  'routing,mobility,undetermined-transport,auth,dest-option,hbh=0 option,time-range,flow-label,routing-type,mobility-type,dest-option-type=1',
 );
 const IGMP = 2n;
 /** What `show access-lists` adds to an entry. */
@@ -147,15 +148,16 @@ class EntryReader {
     const { words } = this;
     const word = words.take('an option');
     const unjudged = UNJUDGED.get(word.lower);
-    if (word.lower === 'log' || word.lower === 'log-input') this.logs = true;
+    const field = readHeaderField(words, word, this.family);
+    if (field) this.network.add(field);
+    else if (word.lower === 'log' || word.lower === 'log-input') this.logs = true;
     else if (word.text[0] === '(') this.readAnnotation(word);
     else if (word.lower === 'fragments') this.network.narrow({ laterFragment: true });
     else if (word.lower === 'sequence') words.take('a number');
     else if (word.lower === 'reflect' || word.lower === 'timeout') words.take(`the value of '${word.lower}'`);
     else if (unjudged !== undefined) {
       this.network.add(unknown(quote(word.lower), word));
-      const more = unjudged + Number(words.peek()?.lower === 'range');
-      for (let count = 0; count < more; count++) words.take(`the value of '${word.lower}'`);
+      for (let count = 0; count < unjudged; count++) words.take(`the value of '${word.lower}'`);
     } else if (
       this.protocol === TCP &&
       !this.transport.tcpFlags &&

@@ -4,7 +4,7 @@ import { IOS_ICMP } from '../../packet/icmp-names.js';
 import { names, PROTOCOL_NAMES, SERVICE_NAMES } from '../../packet/names.js';
 import { ICMPV6, icmpPort, only } from '../../packet/protocols.js';
 import type { RangeSet } from '../../packet/ranges.js';
-import { complementRanges, normaliseRanges } from '../../packet/ranges.js';
+import { complementRanges, largestValue, normaliseRanges } from '../../packet/ranges.js';
 import { fail, numberIn, type Word, type Words } from '../../text/words.js';
 
 const PROTOCOLS = new Map([...PROTOCOL_NAMES, ...names('ipinip=4 igrp=9 ahp=51 nos=94 pcp=108')]);
@@ -35,17 +35,27 @@ export function readPort(words: Words): bigint {
 
 /** What follows one of the `OPERATORS`. */
 export function readPorts(words: Words, operator: Word): RangeSet {
-  const ports = [readPort(words)];
-  while (operator.lower.endsWith('eq') && isPort(words.peek())) ports.push(readPort(words));
-  const [first] = ports;
-  const last = operator.lower === 'range' ? readPort(words) : first;
+  return readOperands(
+    operator,
+    16,
+    () => readPort(words),
+    () => isPort(words.peek()),
+  );
+}
+
+/** `eq` and `neq` take values as long as `hasMore` says that one is next. */
+export function readOperands(operator: Word, bits: number, read: () => bigint, hasMore: () => boolean): RangeSet {
+  const values = [read()];
+  while (operator.lower.endsWith('eq') && hasMore()) values.push(read());
+  const [first] = values;
+  const last = operator.lower === 'range' ? read() : first;
   if (last < first) fail(operator, 'this range runs backwards');
-  const listed = normaliseRanges(only(...ports));
+  const listed = normaliseRanges(only(...values));
   const sets: Record<string, RangeSet> = {
     eq: listed,
-    neq: complementRanges(listed, 16),
-    lt: complementRanges([[first, 0xffffn]], 16),
-    gt: complementRanges([[0n, first]], 16),
+    neq: complementRanges(listed, bits),
+    lt: complementRanges([[first, largestValue(bits)]], bits),
+    gt: complementRanges([[0n, first]], bits),
     range: [[first, last]],
   };
   return sets[operator.lower];

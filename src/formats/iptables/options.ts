@@ -1,4 +1,5 @@
 /** Which option a word names. As in iptables, that depends on the modules and the target that came before it. */
+import type { Condition } from '../../rules/chains.js';
 import { quote } from '../../text/source.js';
 import { fail, type Word } from '../../text/words.js';
 
@@ -25,9 +26,11 @@ export interface Module {
   readonly protocol?: bigint;
   /** Set if iptables refuses it without an option. */
   readonly needsOption?: boolean;
+  /** What it tests even without an option. */
+  readonly implies?: Condition;
 }
 
-/** Modules that match everything until an option says otherwise. Any other cannot be judged. */
+/** Modules that match everything until an option says otherwise. Those for extra fields are in fields.ts. */
 export const MODULES: ReadonlyMap<string, Module> = new Map(
   Object.entries({
     tcp: { options: spellings(`${PORTS} syn tcp-flags tcp-option`), protocol: 6n },
@@ -94,8 +97,8 @@ export class Options {
       ),
     ]);
     const names = loaded.length > 0 ? loaded : implied;
-    // What looks short for one of ours may be a module's own, like `--proto` of `-m policy`. To leave a condition out
-    // of a rule that cannot be judged anyway is safe. To leave out what the rule does is not.
+    // An apparent abbreviation may be an unknown module's own option, like `--proto` of `-m policy`. Skipping a
+    // condition is safe, since the rule cannot be judged anyway. Skipping its target is not.
     if (this.open) return names.find((name) => ['-j', '-g', '--notrack'].includes(name));
     if (names.length > 1) fail(word, `${quote(word.text)} is short for several options; write it in full`);
     return names[0] ?? fail(word, `unknown option ${quote(word.text)}`);

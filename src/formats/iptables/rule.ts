@@ -12,6 +12,7 @@ import type { Match } from '../../rules/model.js';
 import { MAX_CONDITIONS, overLimit } from '../../text/limits.js';
 import { quote } from '../../text/source.js';
 import { fail, numberIn, type Word, type Words } from '../../text/words.js';
+import { FIELD_OPTIONS, type FieldOption, fieldModule } from './fields.js';
 import { MODULES, Options, TAKES_TEXT, valuesOfUnjudged } from './options.js';
 import { TARGETS, type Target } from './targets.js';
 import {
@@ -58,8 +59,8 @@ class RuleReader {
   private readonly waiting: [Word, string[]][] = [];
   private target: Target | undefined;
   private copies = 1;
-  /** Set if an option that was skipped may have been short for `--protocol`. */
-  private protocolSkipped = false;
+  /** Options that may be an unknown module's, or abbreviations of known ones. */
+  private readonly skipped: string[] = [];
   private multiport = false;
   private action: Action | undefined;
   private logs = false;
@@ -89,12 +90,13 @@ class RuleReader {
       else this.readOption(name, option);
       if (this.foreign) return undefined;
     }
-    for (const [option, protocols] of this.protocolSkipped ? [] : this.needs) {
+    const maybeSkipped = (name: string): boolean => this.skipped.some((written) => name.startsWith(written));
+    for (const [option, protocols] of maybeSkipped('--protocol') ? [] : this.needs) {
       if (!protocols.some((each) => each === this.protocol))
         fail(option, `${quote(option.text)} needs '-p' and a protocol that has it`);
     }
     for (const [module, names] of this.waiting) {
-      if (!names.some((name) => this.seen.has(name)))
+      if (!names.some((name) => this.seen.has(name) || maybeSkipped(name)))
         fail(module, `${quote(`-m ${module.text}`)} needs an option, such as ${names[0]}`);
     }
     const { source, start, line } = words.line;
@@ -108,6 +110,7 @@ class RuleReader {
       remembers,
       condition: this.known.condition,
       action,
+      ...(this.target?.rewrites && { rewrites: this.target.rewrites }),
       ...(this.logs && { log: {} }),
     };
     return { step, copies: this.copies };
@@ -138,7 +141,9 @@ class RuleReader {
     const values = this.target?.options?.get(name);
     if (this.negated && (values !== undefined || NEVER_NEGATED.includes(name)))
       fail(option, `'!' cannot stand before ${quote(option.text)}`);
+    const field = FIELD_OPTIONS.get(name);
     if (values !== undefined) this.readTargetOption(name, option, values);
+    else if (field) this.readField(field, option);
     else if (name === '-s' || name === '-d') {
       const word = this.value(option);
       this.copies *= word.text.split(',').length;
@@ -163,6 +168,12 @@ class RuleReader {
       this.known.add(unknown(quote(name), option));
       for (let count = valuesOfUnjudged(name); count > 0; count--) this.value(option);
     }
+  }
+
+  private readField({ takesValue, negatable, read }: FieldOption, option: Word): void {
+    const word = takesValue ? this.value(option) : option;
+    if (this.negated && !negatable) fail(option, `'!' cannot stand before ${quote(option.text)}`);
+    this.known.add(read(word, this.negated, this.family));
   }
 
   private readCounters(option: Word): void {
@@ -210,9 +221,10 @@ class RuleReader {
 
   private readModule(word: Word): void {
     this.multiport ||= word.lower === 'multiport';
-    const module = MODULES.get(word.lower);
+    const module = MODULES.get(word.lower) ?? fieldModule(word.lower, this.family);
     if (module) {
       this.options.load(module.options);
+      if (module.implies) this.known.add(module.implies);
       if (module.protocol) this.needs.push([word, [module.protocol]]);
       if (module.needsOption) this.waiting.push([word, [...module.options.values()]]);
     } else {
@@ -250,7 +262,7 @@ class RuleReader {
   private skipUnknown(option: Word): void {
     const { words } = this;
     this.remembers ||= option.lower === '--set';
-    this.protocolSkipped ||= '--protocol'.startsWith(option.lower);
+    this.skipped.push(option.lower);
     if (TAKES_TEXT.test(option.lower)) words.take(`the value of ${quote(option.text)}`);
     const isOption = (word: Word | undefined): boolean =>
       !word || (!word.quoted && /^-(-?[a-z]|[46]$)/i.test(word.text));

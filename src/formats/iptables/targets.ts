@@ -1,19 +1,18 @@
 import { names } from '../../packet/names.js';
 import type { Action } from '../../rules/chains.js';
+import type { Rewrite } from '../../rules/spans.js';
 
 export interface Target {
   readonly action: Action;
-  /** Each option, with how many values it takes. Absent where the packet's fate is unknown whatever they say. */
+  /** Each option, with how many values it takes. Absent for a target that cannot be judged with any options. */
   readonly options?: ReadonlyMap<string, number>;
+  readonly rewrites?: readonly Rewrite[];
 }
 
 const MARKS = 'set-xmark,set-mark,and-mark,or-mark,xor-mark=1';
 
-/**
- * With these options, they let the packet go on and change nothing that the filter reads. Some rewrite the TTL, the
- * DSCP or the ECN bits, which is harmless only as long as no condition on those can be judged.
- */
-const HARMLESS: Readonly<Record<string, string>> = {
+/** Targets that let the packet go on, and their options. They change no part of it but what `REWRITING` says. */
+const CONTINUING: Readonly<Record<string, string>> = {
   log: 'log-level,log-prefix=1 log-tcp-sequence,log-tcp-options,log-ip-options,log-uid,log-macdecode=0',
   nflog: 'nflog-group,nflog-prefix,nflog-range,nflog-size,nflog-threshold=1',
   ulog: 'ulog-nlgroup,ulog-prefix,ulog-cprange,ulog-qthreshold=1',
@@ -46,6 +45,17 @@ const HARMLESS: Readonly<Record<string, string>> = {
   account: 'addr,tname=1',
 };
 
+const REWRITING: Readonly<Record<string, readonly Rewrite[]>> = {
+  tos: ['dscp', 'ecn'],
+  dscp: ['dscp'],
+  ecn: ['ecn', 'tcpEcnFlags'],
+  ttl: ['ttl'],
+  hl: ['ttl'],
+  tcpmss: ['tcpOptions', 'tcpHeaderLength'],
+  tcpoptstrip: ['tcpOptions'],
+  checksum: ['tcpChecksum', 'udpChecksum'],
+};
+
 function known(action: Action, options = ''): Target {
   return { action, options: new Map(options ? [...names(options)].map(([name, count]) => [`--${name}`, count]) : []) };
 }
@@ -61,7 +71,10 @@ export const TARGETS: ReadonlyMap<string, Target> = new Map([
   ['return', known({ kind: 'return' })],
   ['reject', known({ kind: 'reject' }, 'reject-with=1')],
   ['notrack', known({ kind: 'notrack' })],
-  ...Object.entries(HARMLESS).map(([name, options]): [string, Target] => [name, known({ kind: 'none' }, options)]),
+  ...Object.entries(CONTINUING).map(([name, options]): [string, Target] => [
+    name,
+    { ...known({ kind: 'none' }, options), rewrites: REWRITING[name] },
+  ]),
   ...escaping('dnat snat masquerade redirect netmap dnpt snpt same dnetmap fullconenat', () => 'NAT'),
   ...escaping(
     'queue nfqueue tproxy synproxy clusterip tarpit delude chaos echo mirror steal flowoffload imq',

@@ -2,33 +2,51 @@
 
 import { FAMILIES } from '../../packet/packet.js';
 import { type Condition, packet, unknown } from '../../rules/chains.js';
+import type { Rewrite } from '../../rules/spans.js';
 import { HAS_TRANSPORT_HEADER } from './fields.js';
 import type { Subject } from './membership.js';
 
 const named = (header: string, fields: string): string[] => fields.split(' ').map((field) => `${header} ${field}`);
 
-/** The kernel always goes on after setting these. `ct original` and `ct reply` can set only the zone. */
-const ALWAYS = new Set([
+/** The header fields that a rule may set and still be judged. After any other, nothing is known of the packet. */
+const REWRITING: ReadonlyMap<string, Rewrite> = new Map([
+  ['ip dscp', 'dscp'],
+  ['ip ecn', 'ecn'],
+  ['ip ttl', 'ttl'],
+  ['ip id', 'id'],
+  ['ip6 dscp', 'dscp'],
+  ['ip6 ecn', 'ecn'],
+  ['ip6 hoplimit', 'ttl'],
+  ['ip6 flowlabel', 'flowLabel'],
+  ['ether saddr', 'etherSaddr'],
+  ['ether daddr', 'etherDaddr'],
+  ['tcp option', 'tcpOptions'],
+  ['tcp window', 'tcpWindow'],
+  ['tcp urgptr', 'tcpUrgentPointer'],
+  ['tcp sequence', 'tcpSequence'],
+  ['tcp ackseq', 'tcpAcknowledgement'],
+  ['udp checksum', 'udpChecksum'],
+]);
+/** These are not in the packet, and setting them always succeeds. `ct original` and `ct reply` can set only the zone. */
+const METADATA = new Set([
   ...['mark', 'nftrace', 'pkttype'],
   ...named('meta', 'mark nftrace pkttype priority secmark'),
   ...named('ct', 'mark label event secmark zone helper timeout original reply'),
-  ...named('ip', 'dscp ecn ttl id'),
-  ...named('ip6', 'dscp ecn flowlabel hoplimit'),
-  ...named('ether', 'saddr daddr'),
 ]);
-/** It ends the rule at a later fragment. */
-const IN_TRANSPORT_HEADER = new Set([...named('tcp', 'option window urgptr sequence ackseq'), 'udp checksum']);
-/** It ends the rule for reasons that the filter cannot see. */
+/** Setting these can fail, and so end the rule, for reasons that the filter cannot see. */
 const SOMETIMES = new Set(['ct expectation', ...named('vlan', 'pcp dei cfi')]);
 
-/**
- * The condition under which the rule goes on. The fields above share no bits with any that the filter reads, so a later
- * rule that looks at one is unknown anyway. For any other, raw offsets included, there is no condition: later rules may see
- * another packet than the filter does.
- */
+/** The condition under which the rule goes on. Undefined if the statement may change a key field, as raw bits may. */
 export function afterSetting([{ name, token }, ...others]: readonly Subject[]): Condition | undefined {
   if (others.length > 0) return undefined;
-  if (ALWAYS.has(name)) return packet({ families: FAMILIES });
-  if (IN_TRANSPORT_HEADER.has(name)) return HAS_TRANSPORT_HEADER;
+  // A later fragment has no transport header to write to.
+  if (REWRITING.has(name) && /^(tcp|udp) /.test(name)) return HAS_TRANSPORT_HEADER;
+  if (REWRITING.has(name) || METADATA.has(name)) return packet({ families: FAMILIES });
   return SOMETIMES.has(name) ? unknown(`whether '${name} set' succeeds`, token) : undefined;
+}
+
+/** The part of the packet that setting this changes, if any. */
+export function rewrittenBy([{ name }]: readonly Subject[]): Rewrite[] {
+  const rewrite = REWRITING.get(name);
+  return rewrite ? [rewrite] : [];
 }
