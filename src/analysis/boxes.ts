@@ -1,14 +1,18 @@
 /** The one question that every analysis comes down to: is there a packet in this box that none of those boxes holds? */
 
 import type { Entries } from '../compile/entries.js';
-import { BOTH_PORTS, FIELD_BITS, IPV6, NO_PORTS, OTHER, PROTOCOL, SPORT_ONLY, TRANSPORT, VLAN } from '../packet/key.js';
+import { BOTH_PORTS, IPV6, NO_PORTS, OTHER, PROTOCOL, SPORT_ONLY, TRANSPORT, VLAN } from '../packet/key.js';
 import { EXTENSION_HEADERS, FIXED_HEADERS } from '../packet/protocols.js';
 import type { RangeSet } from '../packet/ranges.js';
 
-/** As a row of `Entries` without its rule: a low and a high end for each field, then the pattern of TCP flags. */
+/** As a row of `Entries` without its rule: a low and a high end for each field and column, then the pattern of TCP flags. */
 export type Box = readonly number[];
 
 export class OutOfBudget extends Error {}
+
+/** No budget would settle this question. */
+export class OutOfReach extends OutOfBudget {}
+export const OUT_OF_REACH = 'it depends on raw bits inside IPv6 extension headers';
 
 /** Counts comparisons of two boxes. */
 export class Budget {
@@ -39,11 +43,9 @@ export function boxesOf(entries: Entries): Box[] {
   );
 }
 
-export function wholeBox({ fields }: Entries): Box {
-  return [
-    ...FIELD_BITS.slice(0, fields).flatMap((bits, field) => [0, field === VLAN ? HIGHEST_VLAN : 2 ** bits - 1]),
-    0,
-  ];
+export function wholeBox(entries: Entries): Box {
+  const highest = (range: number): number => (range === VLAN ? HIGHEST_VLAN : entries.largest(range));
+  return [...Array.from({ length: entries.ranges }, (_, range) => [0, highest(range)]).flat(), 0];
 }
 
 export function narrowed(box: Box, field: number, low: number, high: number): Box {
@@ -82,16 +84,24 @@ export function meet(a: Box, b: Box): Box {
   return a.map((end, at) => (at === flags ? end | b[at] : at % 2 === 0 ? Math.max(end, b[at]) : Math.min(end, b[at])));
 }
 
-/** A box within `region` that no cover touches, if there is one. */
-export function findUncovered(region: Box, covers: readonly Box[], budget: Budget): Box | undefined {
+/** A box within `region` that no cover touches and that `isReal` accepts, if there is one. */
+export function findUncovered(
+  region: Box,
+  covers: readonly Box[],
+  budget: Budget,
+  isReal: (box: Box) => boolean,
+): Box | undefined {
   const waiting = [{ region, covers }];
   for (let next = waiting.pop(); next; next = waiting.pop()) {
     const { region: box } = next;
     budget.spend(next.covers.length + MAKING);
     const touching = next.covers.filter((cover) => overlap(box, cover));
-    if (touching.length === 0) return box;
+    if (touching.length === 0) {
+      if (isReal(box)) return box;
+      continue;
+    }
     budget.spend(2 * touching.length);
-    // The cover that takes most. Among equals the middle one, which halves a sorted list.
+    // Split at the cover that holds most of the box. Among equals take the middle one, which halves a sorted list.
     let [best, most] = [touching[0], -1];
     for (let step = 0; step < touching.length && most < Number.POSITIVE_INFINITY; step++) {
       const cover = touching[(step + (touching.length >> 1)) % touching.length];
@@ -116,7 +126,7 @@ function shareOf(box: Box, cover: Box): number {
   return share;
 }
 
-/** Disjoint boxes for what the hole leaves. */
+/** Disjoint boxes that together are `box` without `hole`. */
 function outside(box: Box, hole: Box): Box[] {
   const pieces: Box[] = [];
   const rest = [...box];

@@ -6,10 +6,12 @@ import { ICMP, ICMPV6 } from '../packet/protocols.js';
 import { alwaysHasPorts } from '../rules/match.js';
 import type { RuleSet } from '../rules/model.js';
 import { judge } from '../rules/scan.js';
+import { OUT_OF_REACH } from './boxes.js';
 import { type AnalysisOptions, budgetOf } from './diff.js';
 import { type Decision, decisionOf } from './explain.js';
 import { findIdle, type Idle } from './idle.js';
-import { ARP, findRisks, NEIGHBOUR_DISCOVERY, PATH_MTU, type Risk } from './lock-out.js';
+import { findRisks, type Risk } from './lock-out.js';
+import { ARP, NEIGHBOUR_DISCOVERY, PATH_MTU } from './needs.js';
 
 export interface Finding extends Decision {
   readonly kind: Idle['kind'] | 'lock-out';
@@ -24,7 +26,7 @@ export interface Check {
   readonly rules: number;
   readonly entries: number;
   readonly findings: readonly Finding[];
-  /** Of the entries. Null if a family has too many. */
+  /** The dependencies between the entries. Null if a family has too many entries. */
   readonly dag: DagStatistics | null;
 }
 
@@ -66,7 +68,9 @@ function idleFindings(ruleSet: RuleSet, idle: ReadonlyMap<number, Idle>): Findin
     );
     const sure = kind === 'never-matches' && !partial;
     const decision = decisionOf(ruleSet, own[0]);
-    const message = `rule ${own[0]} ${describe(ruleSet, kind, by, decision, partial)}`;
+    const reason = answers.some(({ outOfReach }) => outOfReach) ? OUT_OF_REACH : 'the budget ran out';
+    const state = kind === 'undecided' ? `is undecided: ${reason}` : describe(ruleSet, kind, by, decision, partial);
+    const message = `rule ${own[0]} ${state}`;
     return [{ kind, severity: sure ? 'error' : 'warning', message, ...decision, by }];
   });
 }
@@ -78,7 +82,6 @@ function describe(
   own: Decision,
   partial: boolean,
 ): string {
-  if (kind === 'undecided') return 'is undecided: the budget ran out';
   const others = by.map((rule) => decisionOf(ruleSet, rule));
   const places = [
     ...new Set(
@@ -97,7 +100,7 @@ function describe(
   return `${never}: it is shadowed by ${named}${places.length > 1 ? ' together' : ''}${opposite}`;
 }
 
-/** Tries a packet of each of the first rules that accept by port. */
+/** For the first rules that accept by port, tests whether a packet's later fragments are accepted with it. */
 function fragmentRisks(ruleSet: RuleSet): Risk[] {
   const matches = ruleSet.rules.flatMap(({ verdict, matches }) => (verdict === 'accept' ? matches : []));
   const byPort = matches.filter(

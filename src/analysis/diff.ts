@@ -1,8 +1,9 @@
 /** Whether two rule sets treat every packet alike. */
+import { columnsOf } from '../compile/columns.js';
 import { InputError } from '../errors.js';
 import { formatPacket } from '../packet/words/format.js';
 import type { RuleSet } from '../rules/model.js';
-import { type Box, type Budget, holds, meet, overlap } from './boxes.js';
+import { type Box, type Budget, holds, meet, OUT_OF_REACH, overlap } from './boxes.js';
 import { type Decision, decisionOf } from './explain.js';
 import { DEFAULT_BUDGET, Space, UNDECIDED, withBudget } from './space.js';
 
@@ -14,7 +15,7 @@ export interface Difference {
 }
 
 export interface Diff {
-  /** `undecided` if the budget ran out before any difference was found. */
+  /** `undecided` if no difference was found, but some pair of rules was not settled. */
   readonly outcome: 'same' | 'different' | 'undecided';
   /** Whether every pair of rules was settled. If not, there may be further differences. */
   readonly complete: boolean;
@@ -30,6 +31,8 @@ export interface AnalysisOptions {
 
 const MOST_DIFFERENCES = 100_000;
 
+export const UNSETTLED = `a pair of rules is undecided: ${OUT_OF_REACH}`;
+
 export function budgetOf({ budget = DEFAULT_BUDGET }: AnalysisOptions): number {
   if (!(budget >= 0)) throw new InputError(`the budget must be a number of comparisons, not ${budget}`);
   return budget;
@@ -39,8 +42,10 @@ export function diff(before: RuleSet, after: RuleSet, options: AnalysisOptions =
   const ask = withBudget(budgetOf(options));
   const found = new Map<string, Difference>();
   let complete = true;
-  const news = Space.of(after);
-  Space.of(before).forEach((old, family) => {
+  let outOfReach = false;
+  const columns = columnsOf(before, after);
+  const news = Space.of(after, columns);
+  Space.of(before, columns).forEach((old, family) => {
     const next = news[family];
     const taken = new Uint8Array(next.boxes.length);
     old.boxes.forEach((box, entry) => {
@@ -52,7 +57,12 @@ export function diff(before: RuleSet, after: RuleSet, options: AnalysisOptions =
         const pair = `${old.rule(entry)} ${next.rule(rival)} ${old.verdict(entry)}`;
         if (found.has(pair)) continue;
         const region = meet(box, next.boxes[rival]);
-        const packet = ask((budget) => old.findExample(region, near.covers(region, rival, budget), budget));
+        const packet = ask(
+          (budget) => old.findExample(region, near.covers(region, rival, budget), budget),
+          () => {
+            outOfReach = true;
+          },
+        );
         complete &&= packet !== UNDECIDED;
         if (packet === UNDECIDED || !packet) continue;
         const [was, is] = [decisionOf(before, old.rule(entry), packet), decisionOf(after, next.rule(rival), packet)];
@@ -69,6 +79,7 @@ export function diff(before: RuleSet, after: RuleSet, options: AnalysisOptions =
     alike[0] === alike[1]
       ? []
       : ['only one of the two judges some family, so only that one drops its malformed packets'];
+  if (outOfReach) notices.push(UNSETTLED);
   return {
     outcome: differences.length > 0 ? 'different' : complete ? 'same' : 'undecided',
     complete,
@@ -81,11 +92,11 @@ export function diff(before: RuleSet, after: RuleSet, options: AnalysisOptions =
 const MANY = 256;
 
 /**
- * The entries of the other side that overlap this one and decide the opposite. Such a pair differs if some packet in both
- * meets nothing earlier on either side.
+ * Finds an old entry's rivals: the new entries that overlap it and give the opposite verdict. Such a pair differs if some
+ * packet in both matches no earlier entry of either file.
  *
- * So a pair is out if an entry before one of the two holds all of the other. That leaves few pairs where the files have most
- * rules in common. `taken` marks the entries of the other side that an entry of ours has held so far.
+ * So a pair is skipped if an entry before one of the two holds all of the other. That leaves few pairs where the files have
+ * most rules in common. `taken` marks the new entries that some old entry so far holds completely.
  */
 function surroundings(
   old: Space,

@@ -6,7 +6,7 @@ import { ruleHolds } from '../rules/scan.js';
 import { normaliseText } from '../text/decode.js';
 import { Source } from '../text/source.js';
 
-/** A rule, or as rule 0 with no line, what stands in for one. */
+/** The rule that decides a packet. Rule 0 has no line: it is the policy, or a family that the rules do not judge. */
 export interface Decision {
   readonly rule: number;
   readonly verdict: Verdict;

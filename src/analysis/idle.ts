@@ -1,12 +1,14 @@
-/** Rules that could be deleted: those that no packet reaches, and those whose packets would fare the same. */
+/** Rules that could be deleted: those that no packet reaches, and those whose packets would get the same verdict without them. */
 import type { RuleSet } from '../rules/model.js';
-import { type Box, type Budget, holds, meet } from './boxes.js';
+import { type Box, type Budget, holds, meet, OutOfReach } from './boxes.js';
 import { Space, UNDECIDED, withBudget } from './space.js';
 
 export interface Idle {
   readonly kind: 'never-matches' | 'redundant' | 'undecided';
   /** The rules that take its packets now, or that would take them without it. 0 is the policy. */
   readonly by: readonly number[];
+  /** Set if it is undecided whatever the budget. */
+  readonly outOfReach?: boolean;
 }
 
 /**
@@ -24,24 +26,30 @@ export function findIdle(ruleSet: RuleSet, steps: number): Map<number, Idle> {
     return verdict === 'accept' && (caveat === 'approximate' || (caveat === 'implied' && approximate === true));
   };
 
-  /** Asks of each of a rule's entries, and gives the rules that they name, or undefined as soon as one names none. */
+  /** Asks the question of each of a rule's entries. The rule is idle if every one of them is. */
   const examine = (rule: number, kind: Idle['kind'], question: Question): void => {
-    const answer = ask((budget) => {
-      const by = new Set<number>();
-      for (const space of spaces) {
-        for (let entry = space.entries.firstOf(rule); space.rule(entry) === rule; entry++) {
-          const others = space.neighbours(space.boxes[entry], budget).filter((other) => {
-            const owner = space.rule(other);
-            return owner !== rule && !gone.has(owner) && !unsure(owner);
-          });
-          const named = question(space, entry, others, budget);
-          if (!named) return undefined;
-          for (const other of named) by.add(space.rule(other));
+    let outOfReach = false;
+    const answer = ask(
+      (budget) => {
+        const by = new Set<number>();
+        for (const space of spaces) {
+          for (let entry = space.entries.firstOf(rule); space.rule(entry) === rule; entry++) {
+            const others = space.neighbours(space.boxes[entry], budget).filter((other) => {
+              const owner = space.rule(other);
+              return owner !== rule && !gone.has(owner) && !unsure(owner);
+            });
+            const named = question(space, entry, others, budget);
+            if (!named) return undefined;
+            for (const other of named) by.add(space.rule(other));
+          }
         }
-      }
-      return [...by].sort((a, b) => (a || rules.length + 1) - (b || rules.length + 1));
-    });
-    if (answer === UNDECIDED) idle.set(rule, { kind: 'undecided', by: [] });
+        return [...by].sort((a, b) => (a || rules.length + 1) - (b || rules.length + 1));
+      },
+      () => {
+        outOfReach = true;
+      },
+    );
+    if (answer === UNDECIDED) idle.set(rule, { kind: 'undecided', by: [], outOfReach });
     else if (answer) {
       idle.set(rule, { kind, by: answer });
       gone.add(rule);
@@ -54,7 +62,7 @@ export function findIdle(ruleSet: RuleSet, steps: number): Map<number, Idle> {
   return idle;
 }
 
-/** `others` are the entries of other rules that overlap this one. */
+/** Gives the entries that make this one idle, or undefined if it is not. `others` are the overlapping entries of other rules. */
 type Question = (
   space: Space,
   entry: number,
@@ -64,24 +72,39 @@ type Question = (
 
 const boxesAt = (space: Space, entries: readonly number[]): Box[] => entries.map((entry) => space.boxes[entry]);
 
-/** One entry if one is enough, and otherwise all that have a part in it. */
+/** Names one earlier entry if it covers this one alone, and otherwise all that share a packet with it. */
 const coveredBy: Question = (space, entry, others, budget) => {
   const box = space.boxes[entry];
   const earlier = others.filter((other) => other < entry);
   if (space.findClear(box, boxesAt(space, earlier), budget)) return undefined;
   const alone = earlier.find((other) => holds(space.boxes[other], box));
-  return alone === undefined ? earlier : [alone];
+  if (space.entries.columns.length === 0) return alone === undefined ? earlier : [alone];
+  // Fields depend on one another, so boxes may overlap and share no real packet, or one may hold all of another's.
+  if (space.isCovered(box, [], budget)) return [];
+  if (alone !== undefined) return [alone];
+  const sharing = earlier.filter((other) => !space.isCovered(meet(box, space.boxes[other]), [], budget));
+  const enough = sharing.find((other) => space.isCovered(box, [space.boxes[other]], budget));
+  return enough === undefined ? sharing : [enough];
 };
 
 const replacedBy: Question = (space, entry, others, budget) => {
+  const shared = (place: number): Box => meet(space.boxes[entry], space.boxes[others[place]]);
+  const before = (place: number): Box[] => boxesAt(space, others.slice(0, place));
   const takes = (place: number): boolean =>
-    others[place] > entry &&
-    space.findClear(
-      meet(space.boxes[entry], space.boxes[others[place]]),
-      boxesAt(space, others.slice(0, place)),
-      budget,
-    ) !== undefined;
+    others[place] > entry && space.findClear(shared(place), before(place), budget) !== undefined;
   const agrees = (other: number): boolean => space.verdict(other) === space.verdict(entry);
-  if (others.some((other, place) => !agrees(other) && takes(place))) return undefined;
-  return others.filter((other, place) => agrees(other) && takes(place));
+  let outOfReach: OutOfReach | undefined;
+  for (const [place, other] of others.entries()) {
+    try {
+      if (!agrees(other) && takes(place)) return undefined;
+    } catch (error) {
+      // A later entry may still show that the rule is needed.
+      if (!(error instanceof OutOfReach)) throw error;
+      outOfReach = error;
+    }
+  }
+  if (outOfReach) throw outOfReach;
+  return others.filter(
+    (other, place) => other > entry && agrees(other) && !space.isCovered(shared(place), before(place), budget),
+  );
 };

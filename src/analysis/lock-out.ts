@@ -1,110 +1,68 @@
-/** Traffic that a host needs in order to stay reachable, and whether rules would drop it. */
-import { parseAddress } from '../packet/address.js';
+/** Whether rules would drop traffic that a host needs. */
+import { type ExtraField, fieldNamed } from '../packet/fields.js';
 import type { Packet } from '../packet/packet.js';
-import { ACK, ICMP, ICMPV6, SYN, TCP, UDP } from '../packet/protocols.js';
-import type { RuleSet } from '../rules/model.js';
-import { judge } from '../rules/scan.js';
-
-/** A need is unmet only if all its packets are dropped, so that blocking one range of addresses raises no alarm. */
-export interface Need {
-  readonly what: string;
-  /** What follows if it is dropped, and what to do. */
-  readonly advice: string;
-  readonly packets: readonly Packet[];
-}
+import type { Rule, RuleSet } from '../rules/model.js';
+import { judge, keyFieldsHold } from '../rules/scan.js';
+import type { Need } from './needs.js';
+import { variantsOf } from './variants.js';
 
 export interface Risk {
   readonly need: Need;
   /** The rule that drops it, or 0 for the policy. */
   readonly rule: number;
+  /** Set if it is dropped only with some values of these fields. */
+  readonly dependsOn?: readonly ExtraField[];
 }
 
-const EPHEMERAL_PORT = 51_234n;
-const LINK_LOCAL = 0xfe80n << 112n;
-const SOLICITED_NODE = (0xff02n << 112n) | 0x1_ff00_0001n;
-/** A public address and a private one, as peers of a host that has the like. */
-const PEERS = [0x0b00_0001n, 0x0a00_0001n];
+const mayHold = ({ matches }: Rule, packet: Packet): boolean => matches.some((match) => keyFieldsHold(match, packet));
 
-export const ARP: Need = {
-  what: 'ARP',
-  advice: 'IPv4 neighbours then lose this host within minutes. Use an inet table, which leaves ARP alone',
-  packets: [{ family: 'other' }],
-};
-
-export const NEIGHBOUR_DISCOVERY: readonly Need[] = [
-  { type: 135n, daddr: SOLICITED_NODE },
-  { type: 136n, daddr: LINK_LOCAL + 1n },
-].map(({ type, daddr }) => ({
-  what: 'IPv6 neighbour discovery',
-  advice:
-    "IPv6 then stops working. Put 'icmpv6 type { nd-router-advert, nd-neighbor-solicit, nd-neighbor-advert } accept' first",
-  packets: [{ family: 'ipv6', saddr: LINK_LOCAL + 2n, daddr, protocol: ICMPV6, sport: type << 8n, dport: 0n }],
-}));
-
-export const PATH_MTU: readonly Need[] = [
-  { family: 'ipv4', protocol: ICMP, sport: 0x0304n, peers: PEERS, cure: 'icmp type destination-unreachable' } as const,
-  {
-    family: 'ipv6',
-    protocol: ICMPV6,
-    sport: 0x0200n,
-    peers: [0x2600n << 112n],
-    cure: 'icmpv6 type packet-too-big',
-  } as const,
-].map(({ peers, cure, ...message }) => ({
-  what: `the ICMP messages of ${message.family === 'ipv4' ? 'IPv4' : 'IPv6'} path MTU discovery`,
-  advice: `Large transfers then hang on some paths. Put '${cure} accept' first`,
-  packets: peers.map((saddr) => ({ ...message, saddr, daddr: saddr + 1n, dport: 0n })),
-}));
-
-export const REPLIES: readonly Need[] = [
-  { protocol: TCP, sport: 443n, tcpFlags: SYN | ACK },
-  { protocol: UDP, sport: 53n },
-].map((transport) => ({
-  what: "replies to this host's own connections",
-  advice: 'DNS and downloads then fail, unless a rule accepts their replies',
-  packets: PEERS.map((saddr) => ({ family: 'ipv4', saddr, daddr: saddr + 1n, dport: EPHEMERAL_PORT, ...transport })),
-}));
-
-/** `connection` is as in the variable SSH_CONNECTION: the client's address and port, then the server's. */
-export function sshNeeds(connection: string | undefined): Need[] {
-  const parts = /^(\S+) (\d{1,5}) (\S+) (\d{1,5})$/.exec(connection?.trim() ?? '');
-  if (!parts) return [];
-  const [client, server] = [parts[1], parts[3]].map((text) => parseAddress(text.replace(/^::ffff:(?=.*\.)|%.*/gi, '')));
-  if (!client || !server) return [];
-  const packet = {
-    family: client.family,
-    saddr: client.value,
-    daddr: server.value,
-    protocol: TCP,
-    dport: BigInt(parts[4]),
-  };
-  const advice = 'If it arrives on this interface, you will be locked out';
-  return [
-    {
-      what: `your SSH connection from ${parts[1]}`,
-      advice,
-      packets: [{ ...packet, sport: BigInt(parts[2]), tcpFlags: ACK }],
-    },
-    {
-      what: `a new SSH connection from ${parts[1]}`,
-      advice,
-      packets: [{ ...packet, sport: EPHEMERAL_PORT, tcpFlags: SYN }],
-    },
-  ];
+/** One for each rule that drops some plausible form of the packet. */
+function risksTo(ruleSet: RuleSet, need: Need, packet: Packet): Risk[] {
+  const numbers: number[] = [];
+  for (const [index, rule] of ruleSet.rules.entries()) {
+    if (!mayHold(rule, packet)) continue;
+    numbers.push(index + 1);
+    if (rule.matches.some((match) => !match.extra && keyFieldsHold(match, packet))) break;
+  }
+  const rules = numbers.map((number) => ruleSet.rules[number - 1]);
+  const { packets, fields } = variantsOf(rules, packet, need.varies ?? {});
+  const drops = packets.map((each) => judge({ ...ruleSet, rules }, each)).filter(({ verdict }) => verdict === 'drop');
+  const droppers = [...new Set(drops.map(({ rule }) => numbers[rule - 1] ?? 0))];
+  return droppers.map((rule) => ({ need, rule, ...(drops.length < packets.length && { dependsOn: fields }) }));
 }
+
+function risksOf(ruleSet: RuleSet, need: Need): Risk[] {
+  const risks = need.packets.map((packet) => risksTo(ruleSet, need, packet));
+  return risks.every((each) => each.length > 0) ? risks[0] : [];
+}
+
+const firstOfEach = (risks: readonly Risk[]): Risk[] =>
+  risks.filter((risk) => risk === risks.find(({ need }) => need.what === risk.need.what));
 
 /** At most one for each `what`. */
 export function findRisks(ruleSet: RuleSet, needs: readonly Need[]): Risk[] {
-  const risks: Risk[] = [];
-  for (const need of needs) {
-    if (risks.some((risk) => risk.need.what === need.what)) continue;
-    const verdicts = need.packets.map((packet) => judge(ruleSet, packet));
-    if (verdicts.every(({ verdict }) => verdict === 'drop')) risks.push({ need, rule: verdicts[0].rule });
-  }
-  return risks;
+  return firstOfEach(needs.flatMap((need) => risksOf(ruleSet, need)));
 }
 
-export function describeRisk({ file, rules }: RuleSet, { need, rule }: Risk): string {
+/** Those that adding or deleting `rule` has brought, or has made certain. */
+export function findNewRisks(before: RuleSet, after: RuleSet, rule: Rule, needs: readonly Need[]): Risk[] {
+  const touched = needs.filter(({ packets }) => packets.some((packet) => mayHold(rule, packet)));
+  const risks = touched.flatMap((need) => {
+    const known = risksOf(before, need);
+    if (known.some(({ dependsOn }) => !dependsOn)) return [];
+    const texts = new Set(known.map((risk) => before.rules[risk.rule - 1]?.text));
+    // Deleting a rule that accepts can leave more packets to a rule that already dropped some.
+    const widens = rule.verdict === 'accept' && after.rules.length < before.rules.length;
+    return risksOf(after, need).filter(
+      (risk) => widens || !risk.dependsOn || !texts.has(after.rules[risk.rule - 1]?.text),
+    );
+  });
+  return firstOfEach(risks);
+}
+
+export function describeRisk({ file, rules }: RuleSet, { need, rule, dependsOn }: Risk): string {
   const { line, file: own = file } = rules[rule - 1] ?? {};
-  return `${own}${line ? `:${line}` : ''}: ${rule > 0 ? `rule ${rule}` : 'the policy'} drops ${need.what}. ${need.advice}.`;
+  const nouns = dependsOn?.map((field) => fieldNamed(field).noun).join(' and ');
+  const effect = nouns ? `may drop ${need.what}, depending on its ${nouns}` : `drops ${need.what}`;
+  return `${own}${line ? `:${line}` : ''}: ${rule > 0 ? `rule ${rule}` : 'the policy'} ${effect}. ${need.advice}.`;
 }

@@ -39,7 +39,7 @@ export class Neighbours {
     return { bounds: around(halves.map(({ bounds }) => bounds)), halves };
   }
 
-  /** Where the field starts in which a sample of the boxes has the most different low ends. */
+  /** The field to split on, as its index in a box: the one with the most different low ends in a sample. */
   private mostTelling(items: readonly number[]): number {
     const sample = Array.from(
       { length: Math.min(SAMPLE, items.length) },
@@ -54,7 +54,7 @@ export class Neighbours {
   }
 }
 
-/** It leaves the flags open. */
+/** The bounding box, with any TCP flags. */
 function around(boxes: readonly Box[]): Box {
   const [first] = boxes;
   const end = (at: number): number =>

@@ -1,7 +1,9 @@
-/** One family of a rule set, as boxes in the order that decides. */
+/** One family of a rule set, as boxes in file order. */
 
 import type { Entries } from '../compile/entries.js';
 import { expandRules } from '../compile/expand.js';
+import type { Column } from '../packet/columns.js';
+import { NOT_KNOWN } from '../packet/craft/find.js';
 import * as K from '../packet/key.js';
 import type { Packet, Verdict } from '../packet/packet.js';
 import { FAMILIES } from '../packet/packet.js';
@@ -15,24 +17,27 @@ import {
   meet,
   narrowed,
   OutOfBudget,
+  OutOfReach,
   overlap,
   wholeBox,
 } from './boxes.js';
+import { exampleIn, frameIn, testsColumns } from './example.js';
 import { Neighbours } from './neighbours.js';
 
 /** In comparisons of two boxes, of which a core makes some tens of millions a second. */
 export const DEFAULT_BUDGET = 1_000_000_000;
-/** No one question gets more than this part of the budget, so that a hard one leaves the others their turn. */
+/** No one question gets more than this part of the budget, so that a hard one cannot use it all up. */
 const SHARE = 1 / 20;
 
 export class Space {
-  /** The last is for whatever no rule decides. */
+  /** The last one holds every packet, and stands for the policy. */
   readonly boxes: readonly Box[];
   readonly impossible: readonly Box[];
   private index: Neighbours | undefined;
 
-  static of(ruleSet: RuleSet): Space[] {
-    return expandRules(ruleSet).map((entries) => new Space(ruleSet, entries));
+  /** Two spaces can be compared only if they have the same columns. */
+  static of(ruleSet: RuleSet, columns?: readonly Column[]): Space[] {
+    return expandRules(ruleSet, columns).map((entries) => new Space(ruleSet, entries));
   }
 
   private constructor(
@@ -61,13 +66,31 @@ export class Space {
     return this.index.of(box, budget);
   }
 
-  /** A box of real packets in `region` that is clear of the covers. */
+  /** A box in `region` that is clear of the covers, and holds a real packet. */
   findClear(region: Box, covers: readonly Box[], budget: Budget): Box | undefined {
     budget.spend(covers.length);
-    return findUncovered(region, [...covers, ...this.impossible], budget);
+    let mayExist = false;
+    const found = findUncovered(region, [...covers, ...this.impossible], budget, (box) => {
+      if (!testsColumns(this.entries, box)) return true;
+      const frame = frameIn(this.entries, box, budget);
+      mayExist ||= frame === NOT_KNOWN;
+      return frame !== undefined && frame !== NOT_KNOWN;
+    });
+    if (!found && mayExist) throw new OutOfReach();
+    return found;
   }
 
-  /** Likewise, but of the most ordinary packets that there are: whole, untagged, and TCP or UDP. */
+  /** Whether it is certain that no real packet in `region` is clear of the covers. */
+  isCovered(region: Box, covers: readonly Box[], budget: Budget): boolean {
+    try {
+      return !this.findClear(region, covers, budget);
+    } catch (error) {
+      if (error instanceof OutOfReach) return false;
+      throw error;
+    }
+  }
+
+  /** A packet in `region` that is clear of the covers. If there is a choice, it is unfragmented, untagged, and TCP or UDP. */
   findExample(region: Box, covers: readonly Box[], budget: Budget): Packet | undefined {
     const found = this.findClear(region, covers, budget);
     if (!found) return undefined;
@@ -77,32 +100,9 @@ export class Space {
       const nicer =
         overlap(region, wish) &&
         attempt(budget, 100_000 + 50 * covers.length, (own) => this.findClear(meet(region, wish), covers, own));
-      if (nicer && nicer !== UNDECIDED) return this.packetIn(nicer);
+      if (nicer && nicer !== UNDECIDED) return exampleIn(this.entries, nicer, region, covers, budget);
     }
-    return this.packetIn(found);
-  }
-
-  private packetIn(box: Box): Packet {
-    const { family } = this.entries;
-    const near = (field: number, wish: number): number => Math.min(Math.max(wish, box[2 * field]), box[2 * field + 1]);
-    const address = (words: readonly number[], wishes: readonly number[]): bigint =>
-      wishes.reduce((value, wish, word) => (value << 32n) | BigInt(near(words[word], wish)), 0n);
-    const tag = near(K.VLAN, 0);
-    const link = { family: FAMILIES[family], ...(tag > 0 && { vlan: BigInt(tag - 1) }) };
-    if (family === K.OTHER) return link;
-    const [protocol, transport, pattern] = [near(K.PROTOCOL, 6), near(K.TRANSPORT, K.BOTH_PORTS), box[box.length - 1]];
-    const icmp = protocol === 1 || protocol === 58;
-    return {
-      ...link,
-      // From the ranges that are set aside for documentation, where the box allows.
-      saddr: address(K.SADDR_WORDS, family === K.IPV4 ? [0xc633_6407] : [0x2001_0db8, 0, 0, 7]),
-      daddr: address(K.DADDR_WORDS, family === K.IPV4 ? [0xc000_0201] : [0x2001_0db8, 0, 0, 1]),
-      protocol: BigInt(protocol),
-      laterFragment: transport === K.LATER_FRAGMENT,
-      ...(transport >= K.SPORT_ONLY && { sport: BigInt(near(K.SPORT, icmp ? 0 : 49_152)) }),
-      ...(transport === K.BOTH_PORTS && { dport: BigInt(near(K.DPORT, icmp ? 0 : 80)) }),
-      ...(transport === K.BOTH_PORTS && protocol === 6 && { tcpFlags: (pattern & 0xff) | (0x02 & ~(pattern >> 8)) }),
-    };
+    return exampleIn(this.entries, found, region, covers, budget);
   }
 }
 
@@ -112,18 +112,23 @@ function attempt<Answer>(
   whole: Budget | undefined,
   steps: number,
   question: (budget: Budget) => Answer,
+  onOutOfReach?: () => void,
 ): Answer | typeof UNDECIDED {
   if (whole?.spent) return UNDECIDED;
   try {
     return question(new Budget(steps, whole));
   } catch (error) {
+    if (error instanceof OutOfReach) onOutOfReach?.();
     if (error instanceof OutOfBudget) return UNDECIDED;
     throw error;
   }
 }
 
+/** `onOutOfReach` is called if the answer is undecided for another reason than the budget. */
+type Ask = <Answer>(question: (budget: Budget) => Answer, onOutOfReach?: () => void) => Answer | typeof UNDECIDED;
+
 /** Gives a function that asks questions, all within one budget. */
-export function withBudget(steps: number): <Answer>(question: (budget: Budget) => Answer) => Answer | typeof UNDECIDED {
+export function withBudget(steps: number): Ask {
   const whole = new Budget(steps);
-  return (question) => attempt(whole, steps * SHARE, question);
+  return (question, onOutOfReach) => attempt(whole, steps * SHARE, question, onOutOfReach);
 }

@@ -8,6 +8,14 @@ import { flagsMatch, RANGE_FIELDS } from './match.js';
 import type { Match, Rule, RuleSet } from './model.js';
 
 export function matchHolds(match: Match, packet: Packet): boolean {
+  return (
+    keyFieldsHold(match, packet) &&
+    extraEntries(match.extra).every(([field, set]) => rangesInclude(set, valueInPacket(packet, field)))
+  );
+}
+
+/** Whether every condition holds that is not on an extra field. */
+export function keyFieldsHold(match: Match, packet: Packet): boolean {
   const { families, tcpFlags, laterFragment, lacks } = match;
   if (!families.includes(packet.family)) return false;
   for (const field of RANGE_FIELDS) {
@@ -16,8 +24,6 @@ export function matchHolds(match: Match, packet: Packet): boolean {
   }
   if (tcpFlags && (packet.tcpFlags === undefined || !flagsMatch(tcpFlags, packet.tcpFlags))) return false;
   if (lacks && packet[lacks] !== undefined) return false;
-  if (!extraEntries(match.extra).every(([field, set]) => rangesInclude(set, valueInPacket(packet, field))))
-    return false;
   return laterFragment === undefined || laterFragment === (packet.laterFragment ?? false);
 }
 

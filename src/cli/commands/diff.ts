@@ -34,7 +34,10 @@ export function defineDiff(program: Command): void {
 }
 
 async function run(first: string, second: string, flags: Flags): Promise<void> {
-  const [{ diff }, { loadRules }] = await Promise.all([import('../../analysis/diff.js'), import('../../load/load.js')]);
+  const [{ diff, UNSETTLED }, { loadRules }] = await Promise.all([
+    import('../../analysis/diff.js'),
+    import('../../load/load.js'),
+  ]);
   const load = (path: string, chain: string | undefined): Promise<RuleSet> =>
     loadRules(path, { ...flags, chain: chain ?? flags.chain });
   const ruleSets = [await load(first, flags.oldChain), await load(second, flags.newChain)];
@@ -43,16 +46,21 @@ async function run(first: string, second: string, flags: Flags): Promise<void> {
   const approximate = ruleSets.some((each) => each.approximate);
   if (approximate)
     warn('this compares the two prefilters. The firewalls may also differ in what the filter cannot judge');
+  const outOfReach = result.notices.includes(UNSETTLED);
   if (flags.json) printJson(result);
-  else console.log(format(result, flags.all).map(printable).join('\n'));
+  else console.log(format(result, outOfReach, flags.all).map(printable).join('\n'));
   if (result.outcome === 'different') process.exitCode = FOUND_SOMETHING;
-  // Not 0, so that no script takes it for "same".
-  if (result.outcome === 'undecided') throw new InputError('these rules need more comparisons than --budget allows');
+  // The exit code must not be 0, or a script would take this for "same".
+  if (result.outcome === 'undecided')
+    throw new InputError(
+      outOfReach ? 'these rules cannot be compared in full' : 'these rules need more comparisons than --budget allows',
+    );
 }
 
-function format({ outcome, complete, differences }: Diff, all = false): string[] {
+function format({ outcome, complete, differences }: Diff, outOfReach: boolean, all = false): string[] {
   if (outcome === 'same') return ['same: every packet gets the same verdict from both'];
-  if (outcome === 'undecided') return ['undecided: no difference was found before the budget ran out'];
+  if (outcome === 'undecided')
+    return [`undecided: no difference was found${outOfReach ? '' : ' before the budget ran out'}`];
   const shown = all ? differences : differences.slice(0, MOST_SHOWN);
   const count = `${complete ? '' : 'at least '}${countOf(differences.length, 'pair')} of rules`;
   return [

@@ -1,15 +1,7 @@
 /** What to tell an operator who is about to cut themselves off. */
-import {
-  ARP,
-  describeRisk,
-  findRisks,
-  NEIGHBOUR_DISCOVERY,
-  type Need,
-  REPLIES,
-  sshNeeds,
-} from '../../analysis/lock-out.js';
+import { describeRisk, findNewRisks, findRisks } from '../../analysis/lock-out.js';
+import { ARP, NEIGHBOUR_DISCOVERY, type Need, REPLIES, sshNeeds } from '../../analysis/needs.js';
 import type { Rule, RuleSet } from '../../rules/model.js';
-import { ruleHolds } from '../../rules/scan.js';
 
 const STATELESS =
   'the filter keeps no connection state: it judges each packet alone, replies and open connections too.';
@@ -25,7 +17,5 @@ export function lockOutWarnings(ruleSet: RuleSet, ssh: string | undefined): stri
 
 /** Warns only of the lock-out risks that adding or deleting this rule has introduced. */
 export function editWarnings(before: RuleSet, after: RuleSet, rule: Rule, ssh: string | undefined): string[] {
-  const touched = needsOf(ssh).filter(({ packets }) => packets.some((packet) => ruleHolds(rule, packet)));
-  const known = findRisks(before, touched).map(({ need }) => need);
-  return findRisks(after, touched).flatMap((risk) => (known.includes(risk.need) ? [] : describeRisk(after, risk)));
+  return findNewRisks(before, after, rule, needsOf(ssh)).map((risk) => describeRisk(after, risk));
 }
