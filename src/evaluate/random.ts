@@ -4,7 +4,7 @@ const WARM_UP = 16;
 
 /** A seeded generator, sfc32: 128 bits of state and only 32-bit arithmetic. Not for secrets. */
 export class Random {
-  // In fields, V8 may box a full 32-bit value on the heap at every step.
+  // A typed array, because in a class field V8 may box a full 32-bit value on the heap at every step.
   private readonly state: Int32Array;
 
   /** Every safe integer gives a stream of its own. */

@@ -15,7 +15,7 @@ export interface ReproduceOptions {
   /** A folder of ClassBench parameter files. By default, the built-in profiles. */
   readonly seeds?: string;
   readonly runs: number;
-  /** That of `mrf-fast`. */
+  /** The alpha of `mrf-fast`. */
   readonly alpha: number;
   readonly onProgress: (done: number, total: number) => void;
 }

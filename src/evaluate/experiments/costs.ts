@@ -88,7 +88,7 @@ class Trial {
     });
   }
 
-  /** One that explodes has no row for this run. */
+  /** A classifier that grows past its limit has no row for this run. */
   private tree(name: (typeof TREES)[number]): Baseline | undefined {
     try {
       return new Baseline(name, this.tables);
@@ -134,7 +134,7 @@ class Trial {
   }
 }
 
-/** Means for each packet. With `settles`, a lookup that moves nothing stands for the rest of its burst. */
+/** Means for each packet. With `settles`, once a lookup moves nothing, the rest of its burst is counted at that cost. */
 export function serve(classifier: Baseline | ListClassifier, bursts: readonly Burst[], settles: boolean): Served {
   const read = (): number[] => [
     classifier.checks,

@@ -18,7 +18,7 @@ export interface RulesJob {
   readonly rules: number;
   readonly run: number;
   readonly localities: readonly number[];
-  /** That of `mrf-fast`. */
+  /** The alpha of `mrf-fast`. */
   readonly alpha: number;
 }
 

@@ -4,7 +4,7 @@ import type { DagStatistics } from '../../compile/dag.js';
 export interface CostRow {
   readonly experiment: 'paper' | 'shapes' | 'lag';
   readonly profile: string;
-  /** As asked of the generator. */
+  /** The number of rules that the generator was asked for. */
   readonly rules: number;
   /** Pareto's b, or a shape. */
   readonly traffic: number | string;

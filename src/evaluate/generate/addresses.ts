@@ -1,4 +1,4 @@
-/** Gives prefixes their bits, by pouring them down a binary trie whose shape follows a profile. */
+/** Gives prefixes their bits, by distributing them over a binary trie whose shape follows a profile. */
 import type { Random } from '../random.js';
 import type { Level } from './profile.js';
 
@@ -51,7 +51,7 @@ export function assignAddresses(
 
 /**
  * A set `factor` times the profile's size needs more distinct prefixes. So ClassBench takes that much imbalance out of
- * the trie, from the root down, where a level of only children counts for 2.
+ * the trie, from the root down, where a level whose nodes all have one child counts for 2.
  */
 export function widen(levels: readonly Level[], factor: number): readonly Level[] {
   let left = factor > 1 ? factor : 0;

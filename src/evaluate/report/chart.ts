@@ -4,7 +4,7 @@ import { parseHTML } from 'linkedom';
 import { printable } from '../../errors.js';
 
 export interface Figure {
-  /** Of its file. */
+  /** The name of its file. */
   readonly name: string;
   readonly svg: string;
   readonly caption: string;
@@ -58,7 +58,7 @@ function draw(title: string, keys: readonly Key[], options: Plot.PlotOptions): s
   return svg.outerHTML.replace(/="[^"<]*<[^"]*"/g, (value) => value.replaceAll('<', '&lt;'));
 }
 
-/** Lines with dots, or over names, dots alone. */
+/** Lines with dots. Where the x axis has names and not numbers, only dots. */
 export function seriesChart(all: readonly Datum[], axes: Axes): string {
   const { title, x, y, xType = 'log', yType = 'log', dashed = [] } = axes;
   const data = all.filter((datum) => yType === 'linear' || datum.y > 0);

@@ -27,7 +27,7 @@ figcaption{font-size:14px;color:#555}table{border-collapse:collapse;margin-botto
 td,th{padding:.2em .8em;border-bottom:1px solid #ddd;text-align:left}td:last-child{overflow-wrap:anywhere}
 .number{text-align:right;white-space:nowrap}`;
 
-/** Done before the work, so that a folder that cannot be had costs no time. */
+/** Called before the work, so that a folder that cannot be written fails at once. */
 export function prepareFolder(folder: string): void {
   try {
     mkdirSync(folder, { recursive: true });
