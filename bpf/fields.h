@@ -13,6 +13,17 @@
 #define TCP_OFFSET_AT 12
 enum { GRE_CHECKSUM = 0x8000, GRE_ROUTING = 0x4000, GRE_KEY = 0x2000, GRE_SEQUENCE = 0x1000, GRE_VERSION = 7 };
 
+/* Loads only the end of the window if `used` bits lie there: a load that spans two fresh stores would stall. */
+static __always_inline __u64 load_window(const __u64 *window, __u64 used) {
+    const void *end = window + 1;
+
+    if (used <= 0xff)
+        return ((const __u8 *)end)[-1];
+    if (used <= 0xffff)
+        return bpf_ntohs(((const __be16 *)end)[-1]);
+    return bpf_be64_to_cpu(*window);
+}
+
 static __always_inline __u64 read_column(struct xdp_md *ctx, struct layer layer, const volatile struct column *column) {
     if (column->is_length)
         return layer.length;
@@ -25,8 +36,10 @@ static __always_inline __u64 read_column(struct xdp_md *ctx, struct layer layer,
     if (likely(at <= DIRECT_REACH)) {
         keep(at);
         const __u64 *window = data + at;
-        if (likely((const void *)(window + 1) <= (const void *)(long)ctx->data_end))
-            return bpf_be64_to_cpu(*window) >> column->shift & column->mask;
+        if (likely((const void *)(window + 1) <= (const void *)(long)ctx->data_end)) {
+            __u64 shift = column->shift, mask = column->mask;
+            return load_window(window, mask << shift) >> shift & mask;
+        }
     }
     /* It lies past the first buffer of a jumbo frame. */
     bpf_xdp_load_bytes(ctx, at, &bytes, sizeof(bytes));
