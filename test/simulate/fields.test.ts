@@ -127,3 +127,25 @@ kernelTest('the flow cache answers a burst, and tells apart packets of one flow'
     t.true(checksPerPacket < 1.5, `${checksPerPacket}`);
   }
 });
+
+kernelTest('packets of one flow that share a slot of the flow cache are told apart by a field', async (t) => {
+  const [, , inKernel] = ENGINES[1];
+  for (const family of ['ipv4', 'ipv6']) {
+    const base = frameOf({ family, dport: 53 });
+    const rules = [
+      { conditions: [['udpLength', [[0n, 9000n]]]], verdict: 'drop' },
+      ...Array.from({ length: 20 }, (_, port) => ({
+        conditions: [['dport', [[BigInt(port), 99n]]]],
+        verdict: 'accept',
+      })),
+    ];
+    // Each value comes three times, which keeps the flow cache worth its cost.
+    const frames = Array.from({ length: 3000 }, (_, index) => {
+      const frame = Buffer.from(base);
+      frame.writeUInt16BE((index * 7919) % 18_000, base.length - 16);
+      return [frame, frame, frame];
+    }).flat();
+    const verdicts = await agrees(t, inKernel, { rules, ruleSet: asRuleSet(rules), frames }, 'mrf-indexed', family);
+    t.is(rulesHit(verdicts), 2);
+  }
+});
