@@ -17,6 +17,10 @@ export interface NftSpelling {
   readonly selector: string;
   /** Set if this spelling is for one family only. */
   readonly family?: Family;
+  /** The selector's width, if that is not the field's. */
+  readonly bits?: number;
+  /** Set if nft only says `exists` or `missing`: the least value that counts as `exists`. */
+  readonly existsFrom?: number;
   /** Set if nft's value is the field's, less this. */
   readonly minus?: number;
   /** Set if the selector holds several fields: the number of its bits below this one. */
@@ -84,9 +88,9 @@ export const EXTRA_FIELDS = {
     bits: 17,
     places: inAll(at('network', 'length')),
     nft: [
-      { selector: 'meta length' },
-      { selector: 'ip length', family: 'ipv4' },
-      { selector: 'ip6 length', family: 'ipv6', minus: 40 },
+      { selector: 'meta length', bits: 32 },
+      { selector: 'ip length', family: 'ipv4', bits: 16 },
+      { selector: 'ip6 length', family: 'ipv6', bits: 16, minus: 40 },
     ],
     iptables: [{ module: 'length', option: '--length', form: 'range' }],
     word: 'length',
@@ -109,7 +113,7 @@ export const EXTRA_FIELDS = {
     noun: 'length of the fragment header',
     bits: 4,
     places: { ipv6: at('fragment', 'length') },
-    nft: [],
+    nft: [{ selector: 'exthdr frag', family: 'ipv6', existsFrom: 8 }],
     word: 'fragment-header',
   },
   ttl: {

@@ -119,7 +119,7 @@ function readCell(lexer: Lexer, type: CellType): Cell {
   const { token } = lexer;
   if (type === 'name')
     return /^\d+$/.test(token.text) && token.kind === 'word' ? nameOrIndex(lexer) : lexer.joined('an interface');
-  if (type === 'opaque' || (type.parse && /[a-z]\w*\.?$/i.test(token.text) && HOST_NAME.test(token.text))) {
+  if (type === 'opaque' || (type.hosts && /[a-z]\w*\.?$/i.test(token.text) && HOST_NAME.test(token.text))) {
     skipValue(lexer);
     return token;
   }

@@ -1,17 +1,16 @@
 /** The condition that some fields have the values of some elements. */
 
-import { maskedRanges } from '../../packet/masks.js';
 import { FAMILIES } from '../../packet/packet.js';
-import type { Range, RangeSet } from '../../packet/ranges.js';
-import { largestValue, normaliseRanges, rangesInclude, rangesWhere } from '../../packet/ranges.js';
+import { largestValue, normaliseRanges } from '../../packet/ranges.js';
 import { all, any, type Condition, not, packet, unknown } from '../../rules/chains.js';
 import { Conjunction } from '../../rules/conjunction.js';
 import { reserveHeap, watchHeap } from '../../text/heap.js';
-import { MAX_MASK_RANGES } from '../../text/limits.js';
 import { errorAt } from '../../text/source.js';
 import { hostName } from '../addresses.js';
+import { pack, unpack } from './bits.js';
 import { compare, type Operator } from './comparison.js';
 import { type Cell, type Elements, isRange } from './elements.js';
+import { manyGaps } from './fields.js';
 import type { Token } from './lexer.js';
 import type { Selector } from './selectors.js';
 
@@ -62,13 +61,11 @@ export function keyMembership(
   else reserveHeap(values * BYTES_TO_MERGE);
   const columns = elements.columns.map((column) => rows?.map((row) => column[row]) ?? column);
   const [subject] = subjects;
-  if (
-    subjects.length === 1 &&
-    subject.mask === undefined &&
-    typeof subject.field.type === 'object' &&
-    columns[0].every(isRange)
-  ) {
-    return subject.field.holds(compare(operator, normaliseRanges(columns[0]), subject.field.type.bits), subject.token);
+  const { field, mask } = subject;
+  if (subjects.length === 1 && typeof field.type === 'object' && columns[0].every(isRange)) {
+    const compared = compare(operator, normaliseRanges(columns[0]), field.type.bits);
+    if (mask === undefined) return field.holds(compared, subject.token);
+    if (field.underMask) return field.underMask(compared, mask, subject.token);
   }
   const [first] = columns[0];
   const ordered = operator !== '==' && operator !== '!=';
@@ -92,8 +89,8 @@ function checkTypes(subjects: readonly Subject[], { types }: Elements): void {
   throw errorAt(subjects[0].token, `the set's type is not that of '${subjects.map(({ name }) => name).join(' . ')}'`);
 }
 
-function doubt({ name, token }: Subject): Condition {
-  return unknown(`'${name}'`, token);
+function doubt({ field, name, token }: Subject): Condition {
+  return unknown((field.type === 'opaque' && field.what) || `'${name}'`, token);
 }
 
 /** Elements that differ only in the column with the most values become one match. */
@@ -126,31 +123,20 @@ function combinations(subjects: readonly Subject[], columns: readonly (readonly 
 }
 
 function hasAny(subject: Subject, cells: readonly Cell[]): Condition {
-  const { field, token } = subject;
+  const { field, token, mask } = subject;
   if (cells.length === 0) return packet();
   if (field.type === 'opaque') return doubt(subject);
   const vague = cells.find((cell): cell is Token => typeof cell !== 'string' && !isRange(cell));
   const parts = vague
-    ? [typeof field.type === 'object' && field.type.parse ? hostName(vague.text, vague) : doubt(subject)]
+    ? [typeof field.type === 'object' && field.type.hosts ? hostName(vague.text, vague) : doubt(subject)]
     : [];
   if (field.type === 'name') {
     const names = cells.filter((cell) => typeof cell === 'string');
     return any(names.length > 0 ? [{ kind: field.direction, names, location: token }, ...parts] : parts);
   }
-  const values = unmask(normaliseRanges(cells.filter(isRange)), subject.mask, field.type.bits);
-  return any([values ? field.holds(values, token) : unknown('a mask with so many gaps', token), ...parts]);
-}
-
-/** The values that give one of these under the mask. Undefined if they would be too many ranges. */
-function unmask(values: RangeSet, mask: bigint | undefined, bits: number): RangeSet | undefined {
-  if (mask === undefined) return values;
-  const ranges: Range[] = [];
-  for (const [low, high] of values) {
-    if (low !== high)
-      return bits <= 16 ? rangesWhere(bits, (value) => rangesInclude(values, BigInt(value) & mask)) : undefined;
-    const some = (low & mask) === low ? maskedRanges(low, mask, bits) : [];
-    if (!some || ranges.length + some.length > MAX_MASK_RANGES) return undefined;
-    for (const range of some) ranges.push(range);
-  }
-  return normaliseRanges(ranges);
+  const values = normaliseRanges(cells.filter(isRange));
+  if (mask === undefined) return any([field.holds(values, token), ...parts]);
+  if (field.underMask) return any([field.underMask(values, mask, token), ...parts]);
+  const unmasked = unpack(pack(values, mask), mask, field.type.bits);
+  return any([unmasked ? field.holds(unmasked, token) : manyGaps(token), ...parts]);
 }

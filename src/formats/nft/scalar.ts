@@ -1,5 +1,6 @@
 import { parseIpv4, parseIpv6 } from '../../packet/address.js';
 import type { Names } from '../../packet/names.js';
+import { largestValue } from '../../packet/ranges.js';
 import { MAX_NESTING, overLimit } from '../../text/limits.js';
 import { brief, quote } from '../../text/source.js';
 import type { Lexer, Token } from './lexer.js';
@@ -12,10 +13,13 @@ export interface ValueType {
   readonly names?: Names;
   /** Addresses have a notation of their own, in place of numbers and names. */
   readonly parse?: (text: string) => bigint | undefined;
+  /** Set if nft would look a host name up. */
+  readonly hosts?: boolean;
   /** Set for an IPv4 address under a mask. Elsewhere a decimal number is more likely a mistyped address. */
   readonly masked?: boolean;
 }
 
+const LONGEST_NUMBER = 1000;
 const NUMBER = /^(?:0x[\da-f]+|\d+)$/;
 
 /** From the loosest binding to the tightest. */
@@ -43,7 +47,7 @@ export function readPrimary(lexer: Lexer, type: ValueType, depth = 0): bigint {
     lexer.expect(')');
     return value;
   }
-  const bracketed = type.bits === 128 && lexer.accept('[');
+  const bracketed = type.hosts && type.bits === 128 && lexer.accept('[');
   const { token } = lexer;
   if (token.kind !== 'word' && token.kind !== 'string') throw lexer.unexpected(withArticle(type.noun));
   const value = type.parse && !isAddressNumber(token, type) ? type.parse(token.text) : numberOrName(lexer, token, type);
@@ -56,7 +60,7 @@ export function readPrimary(lexer: Lexer, type: ValueType, depth = 0): bigint {
 /** Reads a plain number that is at most `largest`. */
 export function readNumber(lexer: Lexer, noun: string, largest: number): number {
   if (!isNumber(lexer.token)) throw lexer.unexpected(withArticle(noun));
-  const value = checkedNumber(lexer, lexer.token, noun, largest);
+  const value = Number(checkedNumber(lexer, lexer.token, noun, BigInt(largest)));
   lexer.take();
   return value;
 }
@@ -70,12 +74,13 @@ function isAddressNumber(token: Token, { bits, masked }: ValueType): boolean {
 }
 
 function numberOrName(lexer: Lexer, token: Token, { noun, bits, names }: ValueType): bigint | undefined {
-  const value = isNumber(token) ? checkedNumber(lexer, token, noun, 2 ** bits - 1) : names?.get(token.text);
+  const value = isNumber(token) ? checkedNumber(lexer, token, noun, largestValue(bits)) : names?.get(token.text);
   return value === undefined ? undefined : BigInt(value);
 }
 
-function checkedNumber(lexer: Lexer, token: Token, noun: string, largest: number): number {
-  const value = Number(token.text);
+function checkedNumber(lexer: Lexer, token: Token, noun: string, largest: bigint): bigint {
+  // Parsing a long number takes quadratic time, and no field is that wide.
+  const value = token.text.length > LONGEST_NUMBER ? largest + 1n : BigInt(token.text);
   if (value > largest) throw lexer.error(token, `${noun} ${brief(token.text)} is above ${largest}`);
   // nft reads 010 as 8, which few who write it intend. Below 10 the two readings agree.
   if (value > 9 && /^0\d/.test(token.text)) {
@@ -90,6 +95,7 @@ function notAValue(written: string, text: string, type: ValueType): string {
     if (/^\d+:\d+$/.test(text)) return `${wrong}; a range is written with a hyphen`;
     return type.names && /^[a-z]/.test(text) ? `${wrong} that is known by name; write its number` : wrong;
   }
+  if (!type.hosts) return wrong;
   if (parseIpv4(text) !== undefined) return `${wrong}; use 'ip' for IPv4`;
   if (parseIpv6(text) !== undefined) return `${wrong}; use 'ip6' for IPv6`;
   if (/^[\d.]+$/.test(text) && /(^|\.)0\d/.test(text)) return `${wrong}; a leading zero can mean octal`;
@@ -97,5 +103,5 @@ function notAValue(written: string, text: string, type: ValueType): string {
 }
 
 function withArticle(noun: string): string {
-  return `${/^[aeiou]/i.test(noun) ? 'an' : 'a'} ${noun}`;
+  return `${/^(?!UDP)[aeiou]/i.test(noun) ? 'an' : 'a'} ${noun}`;
 }

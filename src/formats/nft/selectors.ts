@@ -1,11 +1,14 @@
 /** The left side of a condition, such as `tcp dport` or `ct original ip saddr`. */
 import type { IpFamily } from '../../packet/address.js';
+import { RAW_BASES, type RawBase } from '../../packet/fields.js';
 import type { Family } from '../../packet/packet.js';
 import { quote } from '../../text/source.js';
+import { rawBits, spelledFields } from './extra-fields.js';
 import * as fields from './fields.js';
 import { type Field, OPAQUE } from './fields.js';
 import type { Lexer, Token } from './lexer.js';
 import { acceptAny, skipUntil } from './opaque.js';
+import { readNumber } from './scalar.js';
 
 /** The first word of a selector, with what naming it implies about the packet. */
 export interface Header {
@@ -26,13 +29,23 @@ export interface Selector {
   readonly alwaysThere?: boolean;
 }
 
-/** `opaque` are the fields that nft has and the filter does not read. */
-function header(implies: Omit<Header, 'fields'>, read: Record<string, Field>, opaque = ''): Header {
-  const rest = opaque
-    .split(' ')
-    .filter(Boolean)
-    .map((name) => [name, OPAQUE] as const);
-  return { ...implies, fields: new Map([...Object.entries(read), ...rest]) };
+const SPELLED = spelledFields();
+
+/** `others` are the rest of nft's fields for this header. The filter reads those that the table of fields spells. */
+function header(
+  word: string,
+  implies: Omit<Header, 'fields'>,
+  read: Record<string, Field>,
+  others = '',
+): [string, Header] {
+  const own = new Map(Object.entries(read));
+  const spelled = [...SPELLED.keys()].flatMap((selector) =>
+    selector.startsWith(`${word} `) ? selector.split(' ')[1] : [],
+  );
+  for (const name of [...others.split(' ').filter(Boolean), ...spelled]) {
+    if (!own.has(name)) own.set(name, SPELLED.get(`${word} ${name}`) ?? OPAQUE);
+  }
+  return [word, { ...implies, fields: own }];
 }
 
 const [IN, OUT] = (['in', 'out'] as const).map((direction): Field => ({ type: 'name', direction }));
@@ -40,7 +53,8 @@ const INTERFACES = { iif: IN, iifname: IN, oif: OUT, oifname: OUT };
 /** These may stand without `meta`. */
 const BARE =
   'mark iiftype oiftype iifgroup oifgroup skuid skgid pkttype cpu cgroup nftrace rtclassid ibrname obrname day hour time';
-const META = header(
+const [, META] = header(
+  'meta',
   {},
   { l4proto: fields.PROTOCOL, nfproto: fields.FAMILY, protocol: fields.INNER_TYPE, ...INTERFACES },
   `${BARE} length priority random ipsec secpath secmark iifkind oifkind sdif sdifname ibrpvid ibrvproto broute`,
@@ -49,80 +63,65 @@ const [V4, V6] = [{ family: 'ipv4' }, { family: 'ipv6' }] as const;
 const { PORTS } = fields;
 
 const HEADERS: ReadonlyMap<string, Header> = new Map([
-  [
+  header(
     'ip',
-    header(
-      V4,
-      { ...fields.addresses('ipv4'), protocol: fields.PROTOCOL, 'frag-off': fields.FRAGMENT_FIELD },
-      'version hdrlength dscp ecn length id ttl checksum option',
-    ),
-  ],
-  [
-    'ip6',
-    header(
-      V6,
-      { ...fields.addresses('ipv6'), nexthdr: fields.NEXT_HEADER },
-      'version dscp ecn flowlabel length hoplimit',
-    ),
-  ],
+    V4,
+    { ...fields.addresses('ipv4'), protocol: fields.PROTOCOL },
+    'version hdrlength dscp ecn length id frag-off ttl checksum option',
+  ),
+  header('ip6', V6, fields.addresses('ipv6'), 'version dscp ecn flowlabel length nexthdr hoplimit'),
   ['meta', META],
-  [
+  header(
     'tcp',
-    header(
-      { protocol: 6n },
-      { ...PORTS, flags: fields.TCP_FLAGS },
-      'sequence ackseq doff reserved window checksum urgptr option',
-    ),
-  ],
-  ['udp', header({ protocol: 17n }, PORTS, 'length checksum')],
-  ['udplite', header({ protocol: 136n }, PORTS, 'csumcov checksum')],
-  ['sctp', header({ protocol: 132n }, PORTS, 'vtag checksum chunk')],
-  ['dccp', header({ protocol: 33n }, PORTS, 'type option')],
-  ['th', header({}, PORTS)],
-  ['icmp', header({ protocol: 1n, usualFamily: 'ipv4' }, fields.icmp('icmp'), 'checksum id sequence gateway mtu')],
-  [
+    { protocol: 6n },
+    { ...PORTS, flags: fields.TCP_FLAGS },
+    'sequence ackseq doff reserved window checksum urgptr option',
+  ),
+  header('udp', { protocol: 17n }, PORTS, 'length checksum'),
+  header('udplite', { protocol: 136n }, PORTS, 'csumcov checksum'),
+  header('sctp', { protocol: 132n }, PORTS, 'vtag checksum chunk'),
+  header('dccp', { protocol: 33n }, PORTS, 'type option'),
+  header('th', {}, PORTS),
+  header('icmp', { protocol: 1n, usualFamily: 'ipv4' }, fields.icmp('icmp'), 'checksum id sequence gateway mtu'),
+  header(
     'icmpv6',
-    header(
-      { protocol: 58n, usualFamily: 'ipv6' },
-      fields.icmp('icmpv6'),
-      'checksum id sequence mtu max-delay parameter-problem taddr daddr',
-    ),
-  ],
-  ['igmp', header({ protocol: 2n }, {}, 'type mrt checksum group')],
-  ['gre', header({ protocol: 47n }, {}, 'flags version protocol')],
-  ['esp', header({ protocol: 50n }, {}, 'spi sequence')],
-  ['ah', header({ protocol: 51n }, {}, 'nexthdr hdrlength reserved spi sequence')],
-  ['comp', header({ protocol: 108n }, {}, 'nexthdr flags cpi')],
-  ['vlan', header({}, { id: fields.VLAN_ID }, 'pcp dei cfi type')],
-  ['ether', header({}, { type: fields.OUTER_TYPE }, 'saddr daddr')],
-  ['arp', header({ family: 'other' }, {}, 'htype ptype hlen plen operation saddr daddr')],
-  ['frag', header(V6, { 'frag-off': fields.IPV6_OFFSET }, 'nexthdr reserved reserved2 more-fragments id')],
-  ['hbh', header(V6, {}, 'nexthdr hdrlength')],
-  ['dst', header(V6, {}, 'nexthdr hdrlength')],
-  ['mh', header(V6, {}, 'nexthdr hdrlength type reserved checksum')],
-  ['srh', header(V6, {}, 'nexthdr hdrlength type seg-left last-entry flags tag sid')],
-  ['rt0', header(V6, {}, 'nexthdr hdrlength type seg-left reserved addr')],
-  ['rt2', header(V6, {}, 'nexthdr hdrlength type seg-left addr')],
-  ['vxlan', header({}, {}, 'vni flags')],
-  ['geneve', header({}, {}, 'vni type')],
-  ['gretap', header({ protocol: 47n }, {}, 'flags version protocol')],
-  ['tunnel', header({}, {}, 'path id')],
-  ['exthdr', header(V6, {}, 'hbh frag rt rt0 rt2 srh dst mh ah')],
-  ['rt', header({}, {}, 'nexthdr hdrlength type seg-left classid nexthop mtu ipsec ip ip6')],
-  [
+    { protocol: 58n, usualFamily: 'ipv6' },
+    fields.icmp('icmpv6'),
+    'checksum id sequence mtu max-delay parameter-problem taddr daddr',
+  ),
+  header('igmp', { protocol: 2n }, {}, 'type mrt checksum group'),
+  header('gre', { protocol: 47n }, {}, 'flags version protocol'),
+  header('esp', { protocol: 50n }, {}, 'spi sequence'),
+  header('ah', { protocol: 51n }, {}, 'nexthdr hdrlength reserved spi sequence'),
+  header('comp', { protocol: 108n }, {}, 'nexthdr flags cpi'),
+  header('vlan', {}, { id: fields.VLAN_ID }, 'pcp dei cfi type'),
+  header('ether', {}, { type: fields.OUTER_TYPE }, 'saddr daddr'),
+  header('arp', { family: 'other' }, {}, 'htype ptype hlen plen operation saddr daddr'),
+  header('frag', V6, {}, 'nexthdr reserved frag-off reserved2 more-fragments id'),
+  header('hbh', V6, {}, 'nexthdr hdrlength'),
+  header('dst', V6, {}, 'nexthdr hdrlength'),
+  header('mh', V6, {}, 'nexthdr hdrlength type reserved checksum'),
+  header('srh', V6, {}, 'nexthdr hdrlength type seg-left last-entry flags tag sid'),
+  header('rt0', V6, {}, 'nexthdr hdrlength type seg-left reserved addr'),
+  header('rt2', V6, {}, 'nexthdr hdrlength type seg-left addr'),
+  header('vxlan', {}, {}, 'vni flags'),
+  header('geneve', {}, {}, 'vni type'),
+  header('gretap', { protocol: 47n }, {}, 'flags version protocol'),
+  header('tunnel', {}, {}, 'path id'),
+  header('exthdr', V6, {}, 'hbh frag rt rt0 rt2 srh dst mh ah'),
+  header('rt', {}, {}, 'nexthdr hdrlength type seg-left classid nexthop mtu ipsec ip ip6'),
+  header(
     'ct',
-    header(
-      {},
-      { state: fields.STATE },
-      'direction status mark expiration helper label secmark event id zone count timeout expectation original reply l3proto protocol bytes packets avgpkt',
-    ),
-  ],
-  ['fib', header({}, {}, 'saddr daddr mark iif oif')],
-  ['socket', header({}, {}, 'transparent mark wildcard cgroupv2')],
-  ['osf', header({}, {}, 'name version ttl')],
-  ['ipsec', header({}, {}, 'in out')],
-  ['numgen', header({}, {}, 'inc random')],
-  ['symhash', header({}, {}, 'mod')],
+    {},
+    { state: fields.STATE },
+    'direction status mark expiration helper label secmark event id zone count timeout expectation original reply l3proto protocol bytes packets avgpkt',
+  ),
+  header('fib', {}, {}, 'saddr daddr mark iif oif'),
+  header('socket', {}, {}, 'transparent mark wildcard cgroupv2'),
+  header('osf', {}, {}, 'name version ttl'),
+  header('ipsec', {}, {}, 'in out'),
+  header('numgen', {}, {}, 'inc random'),
+  header('symhash', {}, {}, 'mod'),
 ]);
 
 const RAW = /^@(ll|nh|th|ih)$/;
@@ -147,8 +146,10 @@ export function readSelector(lexer: Lexer): Selector {
   if (!atSelector(lexer)) throw lexer.unexpected("a field, such as 'ip saddr'");
   if (RAW.test(token.text)) {
     lexer.take();
-    skipOffsetAndLength(lexer);
-    return { token, header: META, field: OPAQUE, name: token.text };
+    const [offset, bits] = readOffsetAndLength(lexer);
+    const base = token.text.slice(1);
+    const field = Object.hasOwn(RAW_BASES, base) ? rawBits(base as RawBase, offset, bits) : OPAQUE;
+    return { token, header: META, field, name: token.text };
   }
   if (lexer.accept('jhash')) {
     skipUntil(lexer, 'mod');
@@ -181,15 +182,18 @@ export function readSelector(lexer: Lexer): Selector {
 /** Reads which option or chunk is meant, and says whether a field of it is named too. */
 function readOption(lexer: Lexer, name: string): boolean {
   if (!lexer.name(`the rest of '${name}'`).text.startsWith('@')) return acceptAny(lexer, OPTION_FIELDS);
-  skipOffsetAndLength(lexer);
+  readOffsetAndLength(lexer);
   return true;
 }
 
-function skipOffsetAndLength(lexer: Lexer): void {
-  for (const part of ['an offset', 'a length']) {
-    lexer.expect(',');
-    lexer.name(part);
-  }
+function readOffsetAndLength(lexer: Lexer): [offset: number, bits: number] {
+  lexer.expect(',');
+  const offset = readNumber(lexer, 'offset', 2 ** 32);
+  lexer.expect(',');
+  const { token } = lexer;
+  const bits = readNumber(lexer, 'length', 2 ** 32);
+  if (bits === 0) throw lexer.error(token, 'the length must be at least 1 bit');
+  return [offset, bits];
 }
 
 /** Some selectors have more than two words. */
