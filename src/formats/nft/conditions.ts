@@ -121,7 +121,9 @@ export class Conditions {
     const isNew = protocol === undefined ? !this.#familyNamed : !this.#protocolNamed;
     const implied = family ?? (this.#familyNamed || this.#protocolNamed ? undefined : usualFamily);
     if (implied) {
-      if (this.#familyNamed && !known.match.families.includes(implied)) {
+      // Conditions that contradict each other about fragments leave no family, which nft does not mind.
+      const { families } = known.match;
+      if (this.#familyNamed && families.length > 0 && !families.includes(implied)) {
         const culprit = this.table.families.includes(implied) ? 'an earlier condition' : "the table's family";
         throw lexer.error(name, `'${name.text}' conflicts with ${culprit}: no packet is of two families`);
       }

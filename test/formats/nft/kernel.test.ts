@@ -1,7 +1,7 @@
 /** Every kind of statement stands between a rule's conditions and its verdict, and the kernel says what the rule does. */
 import fc from 'fast-check';
 import { askTheKernel } from '../../../scripts/judge/judge.js';
-import { parseRules, SourceError } from '../../../src/index.js';
+import { convert, parseRules, SourceError } from '../../../src/index.js';
 import { kernelTest } from '../../support/kernel.js';
 
 const lines = (text) => text.trim().split(/\s*(?:\n|;)\s*/);
@@ -49,7 +49,13 @@ const STATEMENTS = lines(`
   ct state new; ct status ! dnat; ct direction original; ct original packets > 0; ct count over 5
   meta length < 100; meta mark 0; meta pkttype host; meta hour "00:00"-"23:59"; iifname "eth*"; iifname != "eth0"
   ether saddr != 02:00:00:00:00:01; fib daddr type local; fib saddr . iif oif missing; socket transparent 0
-  numgen inc mod 2 0; meta ipsec missing`);
+  numgen inc mod 2 0; meta ipsec missing
+  meta length { 0-45, 61-100 }; meta length != 40; meta length & 0xfff0 == 48; meta length vmap { 0-50 : drop, 60 : continue }
+  udp length 8-20; udp length . udp dport { 8 . 53, 20 . 22 }; ether daddr != 02:00:00:00:00:07; ether type != arp
+  ether saddr & ff:ff:ff:ff:ff:00 != 02:00:00:00:01:00; meta protocol { ip, arp }
+  @th,0,32 & 0xff00ff00 == 0; @th,8,16 > 255; @th,31,1 1; @th,0,24 != { 0, 0x1600-0x50ff }; @th,96,64 < 0x5003000000000000
+  @th,152,8 0; @th,160,8 != 1; @th,16,8 . @th,24,8 { 0 . 22, 1 . 187 }; @th,24,8 vmap { 22 : drop, 80 : continue }
+  @nh,72,8 6; @nh,96,32 > 0x0a010800; @nh,320,8 != 0; @ih,0,8 0; @ih,0,16 != 7; @th,2048,8 0`);
 
 /** These match packets of any protocol, so the rule names none. */
 const WITHOUT_PROTOCOL = ['tcp option maxseg missing', 'sctp chunk init missing'];
@@ -63,13 +69,17 @@ const FAMILIES = {
     statements: lines(`
       ip dscp set cs1; ip ecn set ce; ip ttl set 9; ip id set 1; meta mark set ip dscp map { 0 : 1 }; ip daddr set 192.0.2.1; ip ttl > 1
       ip daddr & 0xff000000 == 0xcb000000; ip daddr & 255.255.255.1 != 192.0.2.0; ip option rr missing; icmp type echo-request
+      ip ttl { 1-9, 64 }; ip ttl != 64; ip dscp cs0; ip dscp != { ef, cs1 }; ip ecn != not-ect; ip length > 39; ip length != 40
+      ip frag-off 0x4000; ip frag-off & 0x4000 == 0; ip frag-off & 0x3fff != 0; ip frag-off < 0x2000; ip dscp . ip ttl { 0 . 64 }
       counter name ip daddr map { 192.0.2.0/25 : "c" }; iifname "eth0" dup to 127.0.0.1 device "lo"`),
   },
   ip6: {
     network: (number) => `2001:db8:${number}::/48`,
     statements: lines(`
       ip6 dscp set cs1; ip6 hoplimit set 9; ip6 flowlabel set 1; ip6 hoplimit > 1; exthdr frag missing; srh tag 1
-      rt type 0; hbh hdrlength 0; ip6 nexthdr tcp; icmpv6 type echo-request`),
+      rt type 0; hbh hdrlength 0; ip6 nexthdr tcp; icmpv6 type echo-request
+      ip6 hoplimit != 64; ip6 dscp < cs1; ip6 ecn { ect0, not-ect }; ip6 length 20; ip6 length > 8; ip6 nexthdr != { udp, 44 }
+      exthdr frag exists; frag more-fragments 0; frag frag-off 0`),
   },
 };
 
@@ -115,26 +125,32 @@ function isExact(one): boolean {
   }
 }
 
-async function judge(t, some, prefilter) {
-  const text = table(some);
-  const ruleSet = read(text, prefilter);
+const testsExtraField = (one): boolean =>
+  read(table([one]), false).rules.some(({ matches }) => matches.some(({ extra }) => extra));
+
+async function judge(t, text, ruleSet) {
   const ruling = await askTheKernel({ text, loader: 'nft', ruleSet, device: 'eth0', probes: 10_000 });
   if (typeof ruling === 'string') return t.fail(ruling);
   t.true(ruling.weDrop > 500 && ruling.compared - ruling.theyDrop > 500);
   t.deepEqual(ruling.wronglyDropped.slice(0, 5), []);
-  if (!prefilter) t.deepEqual(ruling.passed.slice(0, 5), []);
+  if (!ruleSet.approximate) t.deepEqual(ruling.passed.slice(0, 5), []);
 }
 
 for (const family of Object.keys(FAMILIES)) {
   const all = cases(family, 9);
 
-  kernelTest(`${family}: the kernel agrees with each rule that is read as exact`, async (t) => {
-    const exact = all.filter(isExact);
-    t.true(exact.length > 100, `${exact.length} are exact`);
-    await judge(t, exact, false);
-  });
+  kernelTest(
+    `${family}: the kernel agrees with each rule that is read as exact, and with what convert prints`,
+    async (t) => {
+      const exact = all.filter(isExact);
+      t.true(exact.length > 100, `${exact.length} are exact`);
+      await judge(t, table(exact), read(table(exact), false));
+      const extra = read(table(exact.filter(testsExtraField)), false);
+      await judge(t, convert(extra), extra);
+    },
+  );
 
   kernelTest(`${family}: whatever the statements, the prefilter drops nothing that the kernel accepts`, (t) =>
-    judge(t, all, true),
+    judge(t, table(all), read(table(all), true)),
   );
 }
