@@ -12,14 +12,17 @@ const lines = (file: string) => readFileSync(file, 'utf8').split(/\r?\n/).filter
 const named = (folder: string, ending: string) =>
   readdirSync(path(folder)).flatMap((name) => (name.endsWith(ending) ? [name.slice(0, -ending.length)] : []));
 
+const casesIn = (folder) =>
+  named(folder, '.nft').map((name) => [
+    path(folder, `${name}.nft`),
+    path(folder, `${name}.pcap`),
+    lines(path(folder, `${name}.verdicts`)),
+  ]);
+
 /** Each is rules, traffic, and the expected lines. */
 const SUITES = {
-  cases: () =>
-    named('cases', '.nft').map((name) => [
-      path('cases', `${name}.nft`),
-      path('cases', `${name}.pcap`),
-      lines(path('cases', `${name}.verdicts`)),
-    ]),
+  cases: () => casesIn('cases'),
+  fields: () => casesIn('fields'),
   captures() {
     const captures = readdirSync(path('data/captures'), { recursive: true });
     return named('reference/captures', '.verdicts').map((name) => [
