@@ -1,6 +1,8 @@
 /** The options that test extra fields. Most come from the table of fields. */
+
 import type { IpFamily } from '../../packet/address.js';
 import { fieldNamed, type IptablesSpelling, NAMED_FIELDS, type NamedField } from '../../packet/fields.js';
+import { parseMac } from '../../packet/mac.js';
 import { names } from '../../packet/names.js';
 import { only } from '../../packet/protocols.js';
 import { complementRanges, largestValue, type RangeSet } from '../../packet/ranges.js';
@@ -22,7 +24,6 @@ export interface FieldOption {
   readonly read: (word: Word, negated: boolean, family: IpFamily) => Condition;
 }
 
-const MAC = /^[\da-f]{1,2}(:[\da-f]{1,2}){5}$/;
 /** iptables keeps each end of a range in 16 bits. */
 const LARGEST_END = 0xffff;
 const TOS_NAMES = names(
@@ -49,8 +50,8 @@ function fromTable(name: NamedField, { module, option, family, form }: IptablesS
   });
   const single = (word: Word): RangeSet | undefined => {
     if (notation !== 'mac') return only(number(word));
-    const bytes = MAC.test(word.lower) ? word.lower.split(':') : undefined;
-    return bytes && only(bytes.reduce((value, byte) => (value << 8n) | BigInt(`0x${byte}`), 0n));
+    const address = parseMac(word.lower);
+    return address === undefined ? undefined : only(address);
   };
   const range = (word: Word): RangeSet => {
     const [first, last, extra] = word.lower.split(':');

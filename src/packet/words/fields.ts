@@ -1,4 +1,5 @@
 /** The extra fields of a packet in words. Each is its word from the table of fields, and then a value. */
+
 import { quote } from '../../text/source.js';
 import { fail, numberIn, type Word, type Words } from '../../text/words.js';
 import {
@@ -13,6 +14,7 @@ import {
   type RawBase,
   rawField,
 } from '../fields.js';
+import { parseMac } from '../mac.js';
 import type { Packet } from '../packet.js';
 import { largestValue } from '../ranges.js';
 import { frameIfPossible } from './frame.js';
@@ -47,9 +49,9 @@ function readRawField(word: Word): ExtraField {
 function readValue(field: ExtraField, word: Word): bigint {
   const { noun, bits, names, notation } = fieldNamed(field);
   if (notation === 'mac') {
-    if (!/^([\da-f]{1,2}:){5}[\da-f]{1,2}$/.test(word.lower))
-      fail(word, `${quote(word.text)} is no MAC address; write it as in 02:00:00:00:00:01`);
-    return word.lower.split(':').reduce((value, byte) => (value << 8n) | BigInt(`0x${byte}`), 0n);
+    return (
+      parseMac(word.lower) ?? fail(word, `${quote(word.text)} is no MAC address; write it as in 02:00:00:00:00:01`)
+    );
   }
   // A double cannot hold the widest values, so a number is read again, and compared as a bigint.
   const rough = numberIn(word, word.lower, noun, Number.POSITIVE_INFINITY, names);

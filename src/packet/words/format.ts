@@ -1,6 +1,7 @@
 import { formatAddress } from '../address.js';
 import { type ExtraField, extraEntries, fieldNamed } from '../fields.js';
 import { ETHERTYPE_ARP } from '../frame.js';
+import { formatMac } from '../mac.js';
 import { TCP_FLAG_NAMES } from '../names.js';
 import type { Packet } from '../packet.js';
 import { ICMP, ICMPV6, SCTP, TCP, UDP } from '../protocols.js';
@@ -50,7 +51,7 @@ function isArp({ extra, vlan }: Packet): boolean {
 function formatField(field: ExtraField, value: bigint): string {
   const { word, bits, names, notation } = fieldNamed(field);
   const digits = value.toString(16).padStart(Math.ceil(bits / 4), '0');
-  if (notation === 'mac') return `${word} ${digits.replace(/..(?!$)/g, '$&:')}`;
+  if (notation === 'mac') return `${word} ${formatMac(value)}`;
   // Wide values that have names are codes, such as EtherTypes, which are known in hexadecimal.
   return `${word} ${field.startsWith('@') || (names && bits > 8) ? `0x${digits}` : value}`;
 }
