@@ -5,7 +5,7 @@
 import type { Layer } from './layers.js';
 import { DSCP_NAMES, ECN_NAMES, ETHERTYPE_NAMES, type Names, PROTOCOL_NAMES, SERVICE_NAMES } from './names.js';
 import type { Family } from './packet.js';
-import { UDP } from './protocols.js';
+import { TCP, UDP } from './protocols.js';
 
 export interface Place {
   readonly layer: Layer;
@@ -191,6 +191,14 @@ export const EXTRA_FIELDS = {
     protocol: UDP,
     nft: [{ selector: 'udp length' }],
     word: 'udp-length',
+  },
+  tcpWindow: {
+    noun: 'TCP window',
+    bits: 16,
+    places: inIp(at('transport', 112)),
+    protocol: TCP,
+    nft: [{ selector: 'tcp window' }],
+    word: 'window',
   },
   etherDaddr: {
     noun: 'destination MAC address',

@@ -16,6 +16,7 @@ const PLAIN = [
   ...[UDP4, TCP4, UDP6, `${UDP4} vlan 7`, `${UDP6} vlan 7`, 'icmp 1.1.1.1 > 2.2.2.2', 'other', 'arp vlan 0'],
   ...[
     'udp 1.1.1.1 > 2.2.2.2 fragment',
+    'tcp [::1]:1 > [::2]:2',
     'tcp ::1 > ::2 fragment',
     'gre 1.1.1.1:9 > 2.2.2.2 short',
     'gre ::1 > ::2 short',
