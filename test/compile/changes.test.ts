@@ -87,3 +87,24 @@ test('the TTL of a forwarded packet and the MAC address of a sent one are unknow
     message: /MAC address of a packet that is being sent/,
   });
 });
+
+test('an nft statement makes unknown the fields and the raw bits that it overlaps', (t) => {
+  for (const rules of [
+    'ip ttl set 64\nip ttl 4 drop',
+    'ip ttl set 64 ip ttl 4 drop',
+    'ip6 hoplimit set 64 tcp dport 1 accept\n@nh,56,8 4 drop',
+    'ip dscp set cs1\n@nh,80,16 4 drop',
+    'ether saddr set 02:00:00:00:00:01\nether saddr 02:00:00:00:00:02 drop',
+    'tcp window set 1\n@th,112,16 4 drop',
+    'reset tcp option window\n@nh,320,8 4 drop',
+  ]) {
+    t.throws(() => parseRules(rules, { format: 'nft' }), { message: /after a rule that may rewrite it/ }, rules);
+  }
+  for (const rules of ['ip ttl 4 ip ttl set 64 drop', 'ip dscp set cs1\n@nh,64,8 4 drop']) {
+    expectVerdicts(t, parseRules(rules), [`${UDP} ttl 4 drop`, `${UDP} ttl 5 accept`]);
+  }
+});
+
+test('a prefilter tests the payload only of what the kernel does not merge', (t) => {
+  expectVerdicts(t, prefilter('@th,32,8 0 drop'), [`${TCP} syn @th,32,8 0 drop`, `${TCP} ack @th,32,8 0 accept`]);
+});

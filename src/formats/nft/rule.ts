@@ -2,8 +2,9 @@ import { printable } from '../../errors.js';
 import { IP, only, TCP } from '../../packet/protocols.js';
 import { type Action, all, any, type Chain, type Condition, packet, type Step, unknown } from '../../rules/chains.js';
 import type { Logging } from '../../rules/model.js';
+import type { Rewrite } from '../../rules/spans.js';
 import { quote, ruleText } from '../../text/source.js';
-import { afterSetting } from './assignments.js';
+import { afterSetting, rewrittenBy } from './assignments.js';
 import { readText } from './blocks.js';
 import type { Branch } from './branches.js';
 import { untranslated } from './comments.js';
@@ -47,6 +48,8 @@ class RuleReader {
   private remembers = false;
   private unheeded = false;
   private branched = false;
+  private readonly rewrites: Rewrite[] = [];
+  private testsAfterRewriting = false;
   /** What happens before the end. */
   private readonly onTheWay: Deed[] = [];
   /** A condition that the end implies, and that holds for what happens before it too. */
@@ -75,7 +78,7 @@ class RuleReader {
         );
       } else this.readPart(word);
     }
-    const { comment, log, end, conditions, remembers, unheeded, first } = this;
+    const { comment, log, end, conditions, remembers, unheeded, first, rewrites, testsAfterRewriting } = this;
     const text = oneLine(source.text, start, lexer.taken);
     const step = (condition: Condition, action: Action, logs?: Logging): Step => ({
       source,
@@ -88,6 +91,7 @@ class RuleReader {
       log: logs,
       condition,
       action,
+      ...(rewrites.length > 0 && { rewrites, testsAfterRewriting }),
     });
     const drafts = this.onTheWay.map(
       (deed) => () =>
@@ -162,6 +166,7 @@ class RuleReader {
       return;
     }
     this.partFromLog();
+    this.testsAfterRewriting ||= this.rewrites.length > 0;
     if (lexer.accept('vmap')) this.branch(once(conditions.readBranches(lexer, subjects)));
     else conditions.readComparison(lexer, subjects);
   }
@@ -189,6 +194,7 @@ class RuleReader {
     }
     this.readValue();
     this.conditions.known.add(goesOn);
+    this.rewrites.push(...rewrittenBy(subjects));
   }
 
   private readValue(): void {
@@ -216,6 +222,7 @@ class RuleReader {
     this.partFromLog();
     conditions.imply(lexer, word, { protocol: TCP });
     conditions.known.add(HAS_TRANSPORT_HEADER);
+    this.rewrites.push('tcpOptions');
   }
 
   /** nft adds the condition that the answer needs at the start of the rule, unless the rule names it already. */
