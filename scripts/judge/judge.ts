@@ -32,8 +32,13 @@ export interface Ruling {
 }
 
 const OBSERVER = `table inet observer {
-  set seen { type ether_addr; flags dynamic; size 65535; }
-  chain last { type filter hook input priority 2000000000; add @seen { ether saddr }; }
+  set ids { typeof ip id; flags dynamic; size 65535; }
+  set labels { typeof ip6 flowlabel; flags dynamic; size 65535; }
+  chain last {
+    type filter hook input priority 2000000000
+    meta iiftype ether add @ids { ip id }
+    meta iiftype ether add @labels { ip6 flowlabel }
+  }
 }`;
 /** A probe's source is the host's own or has no route back, so no answer leaves. Probes have no transport checksums. */
 const SETTINGS = {
@@ -104,11 +109,10 @@ function isUnicast({ family, daddr = 0n }: Packet): boolean {
 }
 
 async function takeSeen(receiver: Host): Promise<Set<number>> {
-  const listing = await receiver.output('nft', ['list set inet observer seen']);
+  const listing = await receiver.output('nft', ['list table inet observer']);
   await receiver.output('nft', ['delete table inet observer']);
-  return new Set(
-    [...listing.matchAll(/02:00:00:00:(\w\w):(\w\w)/g)].map(([, high, low]) => Number.parseInt(high + low, 16)),
-  );
+  const marks = [...listing.matchAll(/elements = \{([^}]*)\}/g)].flatMap(([, list]) => list.split(',').map(Number));
+  return new Set(marks.filter((mark) => mark > 0).map((mark) => mark - 1));
 }
 
 /** The probes of which we drop any frame. */

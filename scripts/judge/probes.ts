@@ -8,6 +8,7 @@ import type { RangeSet } from '../../src/packet/ranges.js';
 import { rangesInclude } from '../../src/packet/ranges.js';
 import { frameOfPacket } from '../../src/packet/words/frame.js';
 import type { Match, RuleSet } from '../../src/rules/model.js';
+import { fieldDrawer, reshaped, writeFields } from './fields.js';
 
 const PROTOCOLS = [TCP, TCP, TCP, TCP, UDP, UDP, ICMP, ICMPV6, 47n, 50n, 132n];
 const STRANGERS = {
@@ -35,6 +36,7 @@ export function makeProbes(ruleSet: RuleSet, text: string, count: number, seed: 
     const value = set && random.below(8) > 0 ? pick(pick(set)) : pick(others);
     return BigInt.asUintN(bits, value + pick([0n, 0n, 0n, 0n, 0n, 0n, 1n, -1n]));
   };
+  const drawFields = fieldDrawer(matches, numbers, new Random(seed + 1));
   return Array.from({ length: count }, (): Packet => {
     const match: Match = matches.length > 0 && random.below(4) > 0 ? pick(matches) : { families };
     const family: IpFamily = pick(
@@ -57,21 +59,28 @@ export function makeProbes(ruleSet: RuleSet, text: string, count: number, seed: 
       sport: near(match.sport, types, 16),
       dport: near(match.dport, numbers, 16),
       ...(protocol === TCP && { tcpFlags: flags }),
+      extra: drawFields(match),
     };
   });
 }
 
-/** The sender's MAC address carries the probe's number. With `fragmented`, an IPv4 packet is in two frames. */
-export function framesOf(probe: Packet, number: number, fragmented: boolean): Buffer[] {
+/**
+ * The IPv4 id or the IPv6 flow label is the probe's number plus one, since the hosts' own packets may have 0 there. With
+ * `fragmented`, an IPv4 packet is in two frames.
+ */
+export function framesOf({ extra = {}, ...probe }: Packet, number: number, fragmented: boolean): Buffer[] {
   const whole = frameOfPacket(probe);
   const frames = fragmented
     ? [firstFragment(whole), frameOfPacket({ ...probe, sport: undefined, dport: undefined, laterFragment: true })]
-    : [whole];
+    : [reshaped(whole, extra)];
   for (const frame of frames) {
-    frame.writeUInt16BE(number, 10);
-    if (!fragmented) continue;
+    writeFields(frame, extra);
+    frame.writeUInt16BE(number + 1, ETHERNET_HEADER + (probe.family === 'ipv6' ? 2 : 4));
+    if (probe.family === 'ipv6') {
+      frame[ETHERNET_HEADER + 1] &= 0xf0;
+      continue;
+    }
     const header = frame.subarray(ETHERNET_HEADER, ETHERNET_HEADER + 20);
-    header.writeUInt16BE(number, 4);
     header.writeUInt16BE(0, 10);
     const sum = Array.from({ length: 10 }, (_, word) => header.readUInt16BE(2 * word)).reduce((a, b) => a + b);
     header.writeUInt16BE(0xffff - (sum % 0xffff), 10);

@@ -1,7 +1,10 @@
 import { readFileSync } from 'node:fs';
+import test from 'ava';
 import fc from 'fast-check';
 import { askTheKernel } from '../../scripts/judge/judge.js';
-import { convert, parseRules } from '../../src/index.js';
+import { framesOf, makeProbes } from '../../scripts/judge/probes.js';
+import { convert, parseRules, simulate } from '../../src/index.js';
+import { pcap } from '../support/captures.js';
 import { projectFile } from '../support/command.js';
 import { asIptables, asNft, firewalls } from '../support/firewalls.js';
 import { kernelTest } from '../support/kernel.js';
@@ -22,6 +25,8 @@ for (const [name, loader] of [
   ['stateless.rules', 'iptables-legacy-restore'],
   ['stateless6.rules', 'ip6tables-legacy-restore'],
   ['stateless.nft', 'nft'],
+  ['fields.rules', 'iptables-legacy-restore'],
+  ['fields.nft', 'nft'],
 ]) {
   kernelTest(`${name}: the kernel agrees on every probe, and on what convert prints`, async (t) => {
     const ruleSet = read(fixture(name));
@@ -35,6 +40,7 @@ for (const [name, loader] of [
   ['stateful.rules', 'iptables-legacy-restore'],
   ['stateful.nft', 'nft'],
   ['stateless.rules', 'iptables-legacy-restore'],
+  ['fields.nft', 'nft'],
 ]) {
   kernelTest(`${name}: the prefilter drops much, and nothing that the kernel accepts`, async (t) => {
     const { weDrop, theyDrop } = await judge(t, fixture(name), loader, read(fixture(name), true));
@@ -42,10 +48,25 @@ for (const [name, loader] of [
   });
 }
 
-kernelTest('the kernel agrees on random jumps, gotos and returns', async (t) => {
-  for (const [index, stages] of fc.sample(firewalls(false), { seed: 17, numRuns: 4 }).entries()) {
+kernelTest('the kernel agrees on random jumps, gotos and returns, with and without extra fields', async (t) => {
+  const drawn = [false, true].flatMap((fields) => fc.sample(firewalls(false, fields), { seed: 17, numRuns: 4 }));
+  for (const [index, stages] of drawn.entries()) {
     const [text, loader] = index % 2 ? [asNft(stages), 'nft'] : [asIptables(stages), 'iptables-legacy-restore'];
     await judge(t, text, loader, read(text));
+  }
+});
+
+test('the probes hit every rule on an extra field', async (t) => {
+  for (const name of ['fields.nft', 'fields.rules']) {
+    const ruleSet = read(fixture(name));
+    const frames = makeProbes(ruleSet, fixture(name), 3000, 1).flatMap((probe, number) =>
+      framesOf(probe, number, false),
+    );
+    const { rules } = await simulate(ruleSet, pcap(frames));
+    t.deepEqual(
+      rules.filter(({ packets }) => packets < 5),
+      [],
+    );
   }
 });
 

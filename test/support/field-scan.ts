@@ -32,7 +32,7 @@ export function anatomyOf(frame: Buffer): Anatomy | undefined {
   const claimed = frame.readUInt16BE(ip + (version === 4 ? 2 : 4));
   const claimedEnd = claimed + (version === 4 ? ip : at);
   const end = claimed === 0 || claimedEnd > frame.length ? frame.length : claimedEnd;
-  const found: Anatomy = { family: `ipv${version}`, nh: [ip, end], headersEnd: at };
+  const found: Anatomy = { family: version === 4 ? 'ipv4' : 'ipv6', nh: [ip, end], headersEnd: at };
   if (version === 4) {
     at = ip + 4 * (frame[ip] & 15);
     if (at < ip + 20 || at > end) return undefined;
@@ -71,7 +71,7 @@ export type Location = { value: number } | { bit: number; bits: number };
 const within = (span: Span | undefined, bit: number, bits: number) =>
   span && 8 * span[0] + bit + bits <= 8 * span[1] ? { bit: 8 * span[0] + bit, bits } : undefined;
 const sizeOf = (span?: Span) => ({ value: span ? span[1] - span[0] : 0 });
-const inHeader = (a: Anatomy, bits: number, offsets: { ipv4?: number; ipv6?: number }) =>
+const inHeader = (a: Anatomy, bits: number, offsets: Record<string, number>) =>
   a.family in offsets ? within(a.nh, offsets[a.family], bits) : undefined;
 
 /** Each gives nothing for a frame that lacks the field. */
@@ -101,7 +101,7 @@ export const LOCATORS: Record<string, (a: Anatomy) => Location | undefined> = {
 export function locate(anatomy: Anatomy, field: string): Location | undefined {
   if (!field.startsWith('@')) return LOCATORS[field](anatomy);
   const [base, bit, bits] = field.slice(1).split(',');
-  return within(anatomy[base], Number(bit), Number(bits));
+  return within(anatomy[base as 'nh' | 'th' | 'ih'], Number(bit), Number(bits));
 }
 
 export function valueAt(frame: Buffer, location: Location): bigint {

@@ -6,7 +6,20 @@ const between = (most: number) => fc.tuple(fc.nat(most), fc.nat(most)).map((ends
 const sometimes = (arbitrary, freq = 2) =>
   fc.option(fc.record({ not: fc.boolean(), value: arbitrary }), { freq, nil: undefined });
 
-const rules = (chain: number, unknowns: boolean) =>
+/** Conditions on extra fields, for iptables and for nftables. */
+const fieldCondition = fc.tuple(fc.nat(4), fc.boolean(), between(3)).map(([kind, negated, [low, high]]) => {
+  const [not, differs] = negated ? ['! ', '!= '] : ['', ''];
+  const [shortest, longest] = [39 + 20 * low, 40 + 20 * high];
+  return [
+    [`-m length ${not}--length ${shortest}:${longest}`, `meta length ${differs}${shortest}-${longest}`],
+    [`-m ttl ${not}--ttl-eq ${63 + low}`, `ip ttl ${differs}${63 + low}`],
+    [`-m ttl --ttl-${negated ? 'lt' : 'gt'} ${63 + high}`, `ip ttl ${negated ? '<' : '>'} ${63 + high}`],
+    [`-m dscp ${not}--dscp ${8 * low}`, `ip dscp ${differs}${8 * low}`],
+    [`-m ecn ${not}--ecn-ip-ect ${low}`, `ip ecn ${differs}${low}`],
+  ][kind];
+});
+
+const rules = (chain: number, unknowns: boolean, fields: boolean) =>
   fc.array(
     fc.record({
       source: sometimes(between(7)),
@@ -14,6 +27,7 @@ const rules = (chain: number, unknowns: boolean) =>
       port: sometimes(between(5)),
       syn: fc.constantFrom(undefined, undefined, undefined, true, false),
       unknown: fc.constantFrom(false, false, false, unknowns),
+      ...(fields && { field: fc.option(fieldCondition, { freq: 4, nil: undefined }) }),
       action: fc.constantFrom(
         'accept',
         'accept',
@@ -26,11 +40,11 @@ const rules = (chain: number, unknowns: boolean) =>
     { maxLength: 5, size: 'max' },
   );
 
-/** Two base chains, one behind the other, each with three more that it may call. */
-export const firewalls = (unknowns: boolean) => {
+/** Two base chains, one behind the other, each with three more that it may call. Only the kernel judges `fields`. */
+export const firewalls = (unknowns: boolean, fields = false) => {
   const stage = fc.record({
     policy: fc.constantFrom('accept', 'drop'),
-    chains: fc.tuple(...[0, 1, 2, 3].map((chain) => rules(chain, unknowns))),
+    chains: fc.tuple(...[0, 1, 2, 3].map((chain) => rules(chain, unknowns, fields))),
   });
   return fc.tuple(stage, stage);
 };
@@ -46,7 +60,7 @@ export const everyPacket = [...sources, 0x0b000000].flatMap((saddr) =>
 );
 
 export function asIptables(stages): string {
-  const line = (name, { source, protocol, port, syn, unknown, action }) => {
+  const line = (name, { source, protocol, port, syn, field, unknown, action }) => {
     const not = ({ not }) => (not ? '! ' : '');
     const [verb, to] = action.split(' ');
     const parts = [
@@ -54,6 +68,7 @@ export function asIptables(stages): string {
       protocol && `-p ${protocol}`,
       protocol && port && `${not(port)}--dport ${port.value.join(':')}`,
       protocol === 'tcp' && syn !== undefined && `${syn ? '' : '! '}--syn`,
+      field?.[0],
       unknown && '-m statistic --mode nth --every 2 --packet 0',
       `${verb === 'goto' ? '-g' : '-j'} ${to ?? verb.toUpperCase()}`,
     ];
@@ -65,7 +80,7 @@ export function asIptables(stages): string {
 }
 
 export function asNft(stages): string {
-  const line = ({ source, protocol, port, syn, unknown, action }) => {
+  const line = ({ source, protocol, port, syn, field, unknown, action }) => {
     const range = ({ not, value: [low, high] }, prefix = '') =>
       `${not ? '!= ' : ''}${prefix}${low}${low < high ? `-${prefix}${high}` : ''}`;
     const parts = [
@@ -73,6 +88,7 @@ export function asNft(stages): string {
       protocol && `meta l4proto ${protocol}`,
       protocol && port && `${protocol} dport ${range(port)}`,
       protocol === 'tcp' && syn !== undefined && `tcp flags & (fin|syn|rst|ack) ${syn ? '==' : '!='} syn`,
+      field?.[1],
       unknown && 'numgen inc mod 2 == 0',
     ];
     return `    ${[...parts, action].filter(Boolean).join(' ')}\n`;

@@ -3,10 +3,14 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
+import { withHarness } from '../../src/evaluate/bench.js';
 import { parseRules, replay, simulate } from '../../src/index.js';
+import { createKey } from '../../src/packet/key.js';
 import { packets, ruleSets } from '../support/arbitraries.js';
 import { pcap } from '../support/captures.js';
 import { eventually } from '../support/command.js';
+import { fieldCase, manyFields } from '../support/field-cases.js';
+import { scanFrame } from '../support/field-scan.js';
 import { linkFor } from '../support/link.js';
 import { firstMatch, frameOf, withVerdicts } from '../support/packets.js';
 import { check } from './check.js';
@@ -40,6 +44,47 @@ await check('block lists, and rules that log', () => {
   return agrees(lists, probes, 'mrf-indexed');
 });
 
+// The verifier skips code that the rules do not need, so each of these loads another part of the extended program.
+for (const [classifier, fields] of [
+  ['mrf-fast', manyFields(1)],
+  ['mrf-indexed', [...manyFields(2), '@nh,3,70', '@th,67,9', '@ih,2040,8']],
+  ['mrf-indexed', ['outerType', 'length', 'ttl', '@th,67,9', 'moreFragments', 'fragmentHeader']],
+]) {
+  await check(`${classifier} agrees with a scan on ${fields.length} extra fields`, async () => {
+    const { rules, ruleSet, frames } = fieldCase(3, fields, { rules: 80, flows: 60 });
+    const { verdicts } = await withVerdicts(replay, ruleSet, pcap(frames), { classifier, engine: 'kernel', lag: 7 });
+    assert.ok(new Set(verdicts).size > 5);
+    assert.deepEqual(
+      verdicts,
+      frames.map((frame) => scanFrame(rules, frame)),
+    );
+  });
+}
+
+await check('extra fields beside a block list and a log', async () => {
+  const listed = Array.from({ length: 9000 }, (_, i) => `10.0.${i >> 7}.${(2 * i) & 255}`).join(', ');
+  const ruleSet = parseRules(`meta length 41 log accept\nip saddr { ${listed} } drop\n@ih,0,8 0 log drop`);
+  const frames = [
+    [0n, 1],
+    [0n, 0],
+    [1n, 0],
+    [1n, 0, 6],
+  ].map(([host, payload, protocol]) => frameOf({ family: 'ipv4', saddr: 0x0a000000n + host, payload, protocol }));
+  const { verdicts } = await withVerdicts(replay, ruleSet, pcap(frames), {
+    classifier: 'mrf-indexed',
+    engine: 'kernel',
+  });
+  assert.deepEqual(verdicts, ['1\taccept', '2\tdrop', '3\tdrop', '0\taccept']);
+});
+
+await check('the harness of the benchmark', async () => {
+  const trace = { keys: createKey(), repeats: Uint32Array.of(1) };
+  await withHarness(trace, async (harness) => {
+    harness.aimAt(harness.emptyFd);
+    assert.ok((await harness.run(1000)) > 0);
+  });
+});
+
 await check('doctor, attach, a log, changes, a take-over, a trial and detach', async (t) => {
   const { sender, receiver, attach, status, mrf, on, file, hasProgram } = await linkFor(t, { silent: true, mtu: 9000 });
   const answers = async () => (await sender.run('ping', ['-c1', '-W2', '-s8000', receiver.ipv4])).status === 0;
@@ -64,6 +109,13 @@ await check('doctor, attach, a log, changes, a take-over, a trial and detach', a
   assert.equal(await answers(), true);
   await sleep(20_000);
   await eventually('the rollback', async () => !(await answers()));
+  await run(
+    'reload',
+    file('fields.nft', 'ip ttl 1 drop; icmp type echo-request meta length < 8000 drop'),
+    '--confirm-within',
+    '600',
+  );
+  assert.equal(await answers(), true);
   await run('detach');
   assert.equal(await hasProgram(), false);
 });
