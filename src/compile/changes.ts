@@ -23,8 +23,9 @@ export interface Change {
 const ALL = { to: [{ families: FAMILIES }], notTo: [] };
 const OTHER: Match = { families: ['other'] };
 const protocolsBut = (set: RangeSet): Match => ({ families: IP, protocol: complementRanges(set, 8) });
-/** GRO builds no longer packet, unless BIG TCP is set up. */
+/** GRO builds no longer packet, except of plain TCP. */
 const LONGEST_MERGED = 65_535n;
+const AH = 51n;
 
 /** The reassembled packet has its own length and fragment bits, and the rest of its header from any one fragment. */
 export const REASSEMBLY: Change = {
@@ -32,10 +33,12 @@ export const REASSEMBLY: Change = {
     { families: ['ipv4'], laterFragment: true },
     { families: ['ipv4'], extra: { moreFragments: only(1n) } },
     { families: ['ipv6'], extra: { fragmentHeader: [[1n, 15n]] } },
+    // The kernel also finds a fragment header behind AH, where the filter stops.
+    { families: ['ipv6'], protocol: only(AH) },
   ],
   notTo: [
     { families: ['ipv4'], laterFragment: false, extra: { moreFragments: only(0n) } },
-    { families: ['ipv6'], extra: { fragmentHeader: only(0n) } },
+    { families: ['ipv6'], protocol: complementRanges(only(AH), 8), extra: { fragmentHeader: only(0n) } },
     OTHER,
   ],
   affects: () => true,
@@ -75,6 +78,13 @@ const MERGING: Change = {
   grows: true,
   why: 'of packets that the kernel may merge (GRO)',
 };
+/** With BIG TCP, a merged packet may exceed any length that a rule names, and then has 0 in its length field. */
+const MERGING_TCP: Change = {
+  to: [tcpWithSyn(0)],
+  notTo: [tcpWithSyn(SYN), { families: IP, protocol: only(TCP), laterFragment: true }, protocolsBut(only(TCP)), OTHER],
+  affects: ({ layer, bits }) => layer === 'network' && bits === 'length',
+  why: MERGING.why,
+};
 /** At ingress, any packet may also still have its Ethernet padding. */
 const MERGING_OR_PADDING: Change = {
   ...MERGING,
@@ -104,7 +114,7 @@ export function changesAt({ name, nat }: Pick<Hook, 'name' | 'nat'>, behind: boo
     ...(leaving || name === 'output' ? [NO_LINK] : []),
     // A router has taken one off by now, and a bridge has not.
     ...(leaving || name === 'forward' ? overwriting(REWRITES.ttl, 'of a forwarded packet') : []),
-    ...(behind ? [name === 'ingress' ? MERGING_OR_PADDING : MERGING] : []),
+    ...(behind ? [name === 'ingress' ? MERGING_OR_PADDING : MERGING, MERGING_TCP] : []),
   ];
 }
 

@@ -33,7 +33,7 @@ export class Layers {
     this.lengths[layer] = Math.max(0, last - start);
   }
 
-  /** `frame` is where the frame starts in `data`. The twin of find_payload() in bpf/fields.h. */
+  /** `frame` is where the frame starts in `data`. find_payload() in bpf/fields.h does the same. */
   findPayload(protocol: number, data: Uint8Array, frame: number): void {
     const [start, length] = [this.starts[TRANSPORT_LAYER], this.lengths[TRANSPORT_LAYER]];
     const header = length === 0 ? length : headerLength(protocol, data, frame + start, length);

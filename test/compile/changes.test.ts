@@ -22,6 +22,7 @@ test('a prefilter tests extra fields only in packets that are not fragments', (t
   expectVerdicts(t, prefilter('-A INPUT -m hl --hl-lt 5 -j DROP'), [
     `${UDP6} ttl 4 drop`,
     `${UDP6} ttl 4 more-fragments 1 accept`,
+    'ah 2001:db8::1 > 2001:db8::2 ttl 4 accept',
   ]);
   t.regex(prefilter('-A INPUT -m frag --fragmore -j DROP').notices.join(), /cannot judge fragments/);
 });
@@ -38,10 +39,12 @@ test('a prefilter allows for segments that are merged into a longer packet', (t)
   expectVerdicts(t, prefilter('-A INPUT -m length --length 1000: -j DROP'), [
     `${UDP} length 1000 drop`,
     `${UDP} length 999 accept`,
+    `${TCP} syn length 1000 drop`,
+    `${TCP} ack length 1000 accept`,
   ]);
   expectVerdicts(t, prefilter('-P INPUT DROP\n-A INPUT -m length --length 200:300 -j ACCEPT'), [
     `${TCP} ack length 100 accept`,
-    `${TCP} ack length 301 drop`,
+    `${UDP} length 301 drop`,
     `${TCP} syn length 100 drop`,
   ]);
 });
