@@ -80,7 +80,7 @@ __noinline __u64 pack_any_columns(struct xdp_md *ctx, const struct key *key, __u
     return key && family < FAMILIES ? pack_columns(ctx, key, family) : 0;
 }
 
-/* The twin of findPayload() in src/packet/layers.ts. */
+/* findPayload() in src/packet/layers.ts does the same in userspace. */
 static __always_inline struct layer find_payload(struct xdp_md *ctx, const struct key *key) {
     struct layer transport = key->layers[TRANSPORT];
     __u8 protocol = key->l4 >> L4_PROTOCOL, offset = 0;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
-/* Key to result: from node to node, walking the lists that they pick. src/classify/lookup.ts is its twin. */
+/* Key to result: from node to node, walking the lists that they pick. src/classify/lookup.ts does the same. */
 #pragma once
 
 #include "list.h"
