@@ -3,6 +3,7 @@
 
 #include "count.h"
 #include "flow-cache.h"
+#include "host.h"
 #include "log.h"
 #include "parse.h"
 
@@ -27,6 +28,33 @@ static __always_inline __u32 judge_malformed(__u64 family) {
     return table ? find_start(table, family)->malformed : RESULT_MALFORMED;
 }
 
+/* In a guarded program, a drop stands only if the rules also drop the packet in its real context. */
+static __always_inline __u32 judge(struct xdp_md *ctx, struct search *search, struct cpu_state *cpu,
+                                   const struct key *key, enum family family, const int words) {
+    __u32 result = (family == OTHER ? call_lookup : classify)(search, cpu, key, family, words AND_CTX);
+#if EXTENDED
+    if (!config.guarded || result & RESULT_ACCEPT)
+        return result;
+    start_search(search, key, words);
+    __u32 context = find_context(ctx, &search->key, family, result >> RESULT_BITS);
+    if (!context)
+        return result;
+    search->key.packed |= context;
+    result = (words == WORDS4 ? lookup4 : lookup6)(search, cpu, family, ctx);
+#endif
+    return result;
+}
+
+static __always_inline bool passes(__u32 result) {
+#if EXTENDED
+    const struct control *table = config.guarded ? find_table() : 0;
+
+    if (table && (result >> RESULT_BITS) - table->dry_first < table->dry_count)
+        return true;
+#endif
+    return result & RESULT_ACCEPT;
+}
+
 static __always_inline __u32 decide(struct xdp_md *ctx, struct cpu_state *cpu, __u64 length) {
     const void *data = (const void *)(long)ctx->data;
     const void *end = (const void *)(long)ctx->data_end;
@@ -36,11 +64,11 @@ static __always_inline __u32 decide(struct xdp_md *ctx, struct cpu_state *cpu, _
 
     if (likely(parse_plain_ipv4(data, end, length, &key))) {
         IF_EXTENDED(key.packed = pack_columns(ctx, &key, IPV4));
-        return classify(&search, cpu, &key, IPV4, WORDS4 AND_CTX);
+        return judge(ctx, &search, cpu, &key, IPV4, WORDS4);
     }
     if (parse_plain_ipv6(data, end, length, &key)) {
         IF_EXTENDED(key.packed = pack_columns(ctx, &key, IPV6));
-        return classify(&search, cpu, &key, IPV6, WORDS6 AND_CTX);
+        return judge(ctx, &search, cpu, &key, IPV6, WORDS6);
     }
 
     search.key = (struct key){};
@@ -49,11 +77,11 @@ static __always_inline __u32 decide(struct xdp_md *ctx, struct cpu_state *cpu, _
     key = search.key;
     switch (parsed) {
     case IPV4:
-        return classify(&search, cpu, &key, IPV4, WORDS4 AND_CTX);
+        return judge(ctx, &search, cpu, &key, IPV4, WORDS4);
     case IPV6:
-        return classify(&search, cpu, &key, IPV6, WORDS6 AND_CTX);
+        return judge(ctx, &search, cpu, &key, IPV6, WORDS6);
     case OTHER:
-        return call_lookup(&search, cpu, &key, OTHER, WORDS4 AND_CTX);
+        return judge(ctx, &search, cpu, &key, OTHER, WORDS4);
     default:
         return judge_malformed(parsed & ~MALFORMED);
     }
@@ -72,7 +100,7 @@ int mrf_filter(struct xdp_md *ctx) {
     count_packet(cpu, counter, length);
     if (config.logging && unlikely(result & RESULT_LOG))
         log_packet(ctx, counter, length);
-    int action = XDP_DROP + (result & RESULT_ACCEPT);
+    int action = XDP_DROP + passes(result);
     _Static_assert(XDP_DROP + RESULT_ACCEPT == XDP_PASS, "the action is computed without a branch");
     return config.replay ? action | counter << REPLAY_ACTION_BITS : action;
 }

@@ -12,7 +12,7 @@
  * that it saved, and a miss is charged for the probe, the stores and a wrong branch.
  */
 #define MISS_COST 4
-#define MOST_DEBT 256
+#define MOST_LOSS 256
 #define MOST_CREDIT 65536
 #define BYPASSED_PACKETS 4096
 #define FLOW_IN_USE 0x100
@@ -37,8 +37,8 @@ static __always_inline bool flow_matches(const struct flow *flow, const struct k
 /* The result for a key, from the flow cache if it is there. */
 static __always_inline __u32 classify(struct search *search, struct cpu_state *cpu, const struct key *key,
                                       enum family family, const int words AND_CONTEXT) {
-    if (cpu->aside > 0 || !config.flow_cache_size[family]) {
-        cpu->aside--;
+    if (cpu->bypass > 0 || !config.flow_cache_size[family]) {
+        cpu->bypass--;
         return call_lookup(search, cpu, key, family, words AND_CTX);
     }
 
@@ -52,8 +52,8 @@ static __always_inline __u32 classify(struct search *search, struct cpu_state *c
     }
 
     __s64 credit = cpu->credit - MISS_COST;
-    if (unlikely(credit < -MOST_DEBT)) {
-        cpu->aside = BYPASSED_PACKETS;
+    if (unlikely(credit < -MOST_LOSS)) {
+        cpu->bypass = BYPASSED_PACKETS;
         credit = 0;
     }
     cpu->credit = credit > MOST_CREDIT ? MOST_CREDIT : credit;

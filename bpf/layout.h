@@ -4,9 +4,15 @@
 
 #include <linux/types.h>
 
-/* The program is compiled twice. Only the extended one can test extra fields, so other rules pay nothing for them. */
+/*
+ * The program is compiled three times. Only with EXTENDED can it test extra fields, so other rules pay nothing for
+ * them. Only with CONNTRACK as well does it call the kernel's connection tracking, which not every kernel offers.
+ */
 #ifndef EXTENDED
 #define EXTENDED 0
+#endif
+#ifndef CONNTRACK
+#define CONNTRACK 0
 #endif
 
 /* A key's `l4` word has dport at bit 0 and sport at 17. Bits 16, 33, 42 and 45 stay zero: see l4_differs(). */
@@ -51,6 +57,29 @@ struct column {
     __s16 window;  /* where the 8 bytes that hold it start, from the start of the layer */
     __u16 end;
     __u32 mask;
+};
+
+/* The context fields, which src/packet/context.ts explains. In a guarded program, they start the packed word. */
+enum tracked { NO_ENTRY, HAS_ENTRY, NOT_ASKED };
+enum packet_path { INPUT_PATH, ROUTED, TRANSLATED, ELSEWHERE };
+#define PACKED_TRACKED 0
+#define PACKED_PATH 3
+
+/* What the controller knows about the host. It outlasts the program. */
+struct host {
+    __u64 alive_until; /* on the monotonic clock: when what follows can no longer be trusted */
+    __u64 mac;         /* the destination of most untagged frames for this host; it spares a lookup in mrf_local */
+    __u32 tracks;      /* a bit for each family whose connections the kernel tracks */
+    __u32 translates;  /* set if a packet of a known connection may be translated or offloaded */
+    __u32 routes;      /* set if every other packet to our MAC addresses goes through prerouting */
+    __u32 reserved;
+};
+
+/* A key of mrf_local: an address of this host, or with LOCAL_LINK, a VLAN tag or 0 followed by a MAC address. */
+#define LOCAL_LINK 2
+struct local {
+    __u32 kind; /* a family, or LOCAL_LINK */
+    __u32 words[4];
 };
 
 #define PACKED_COLUMNS 6
@@ -145,6 +174,7 @@ struct start {
     __u32 root;      /* NO_NODE for a family with no entries */
     __u32 fallback;  /* the result when no rule matches */
     __u32 malformed; /* the result when the headers cannot be read */
+    __u32 off_path;  /* the result when no rule matches a packet that is not on the input path */
 };
 
 #define STARTS (FAMILIES + 1)
@@ -156,6 +186,12 @@ struct control {
     __u64 reorders;
     __u64 deadline; /* of a trial, on the monotonic clock: from then on, the second set of starts is in force */
     struct start starts[2 * STARTS];
+    /* These are for a guarded program. Its results hold the real verdict even in a dry run. */
+    __u32 first_stateful[2]; /* a drop with a lower counter stands, whatever its entry: without NAT, and with */
+    __u32 dry_first;         /* the counters of a dry run */
+    __u32 dry_count;
+    __u32 follows; /* set if no rule that tests the path may drop once the controller is silent */
+    __u32 reserved;
 };
 
 struct counter {
@@ -167,8 +203,8 @@ struct counter {
 struct cpu_state {
     __u64 checks;
     __s64 countdown; /* hits to pass over before the next report */
-    __s64 credit;    /* the flow cache's account */
-    __s64 aside;     /* packets until the flow cache is tried again */
+    __s64 credit;    /* the checks that the flow cache has saved, less what it has cost */
+    __s64 bypass;    /* packets until the flow cache is tried again */
     struct counter counters[];
 };
 
@@ -209,6 +245,7 @@ struct config {
     __u32 shared_counters; /* how many CPUs share: none, or all of them */
     __u32 shared_rows;     /* the values in mrf_cpus, if they are shared; else 0 */
     __u64 packed_guards;
-    __u64 packed_count;
+    __u32 packed_count;
+    __u32 guarded; /* look at the host before dropping: see host.h */
     struct column packed[FAMILIES][PACKED_COLUMNS];
 };

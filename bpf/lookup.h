@@ -38,6 +38,7 @@ static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu
         return RESULT_MALFORMED;
     const struct start *start = find_start(table, family);
     __u64 next = start->root, best = start->fallback;
+    IF_EXTENDED(if (config.guarded && search->key.packed & ELSEWHERE << PACKED_PATH) best = start->off_path);
     const __u64 limit = config.table_limit;
     /* Read once: the packet then sees one order from start to finish. */
     const __u64 buffer = *(const volatile __u32 *)&table->buffer;
@@ -131,9 +132,8 @@ __noinline __u32 lookup6(struct search *search, struct cpu_state *cpu, __u64 fam
     return lookup(search, cpu, family, WORDS6 AND_CTX);
 }
 
-/* Copying the key here lets the caller keep its own in registers. */
-static __always_inline __u32 call_lookup(struct search *search, struct cpu_state *cpu, const struct key *key,
-                                         enum family family, const int words AND_CONTEXT) {
+/* Copying the key only now lets the caller keep its own in registers. */
+static __always_inline void start_search(struct search *search, const struct key *key, const int words) {
     *search = (struct search){.key = {.l4 = key->l4, .tcp_flags = key->tcp_flags}};
     EACH_WORD(words, search->key.address[i] = key->address[i]);
 #if EXTENDED
@@ -141,5 +141,10 @@ static __always_inline __u32 call_lookup(struct search *search, struct cpu_state
     EACH_WORD(WORDS6, search->key.layers[i] = key->layers[i]);
     _Static_assert(PAYLOAD == WORDS6, "there are as many layers as words");
 #endif
+}
+
+static __always_inline __u32 call_lookup(struct search *search, struct cpu_state *cpu, const struct key *key,
+                                         enum family family, const int words AND_CONTEXT) {
+    start_search(search, key, words);
     return (words == WORDS4 ? lookup4 : lookup6)(search, cpu, family AND_CTX);
 }

@@ -28,10 +28,11 @@ export function buildTypeScript() {
   return true;
 }
 
-/** The filter is compiled twice: see EXTENDED in bpf/layout.h. */
+/** The filter is compiled three times: see EXTENDED in bpf/layout.h. */
 const OBJECTS = [
   { source: 'filter', folder: 'bpf', defines: [] },
   { source: 'filter', folder: 'bpf-extended', defines: ['-DEXTENDED=1'] },
+  { source: 'filter', folder: 'bpf-conntrack', defines: ['-DEXTENDED=1', '-DCONNTRACK=1'] },
   { source: 'bench', folder: 'bpf', defines: [] },
 ].map(({ source, folder, defines }) => ({ source, defines, path: `${folder}/${source}.o` }));
 

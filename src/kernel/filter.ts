@@ -6,9 +6,10 @@ import { Image } from '../table/image.js';
 import { Barrier } from './barrier.js';
 import { CpuStates } from './cpus.js';
 import { must } from './failure.js';
+import { HostMaps } from './host-maps.js';
 import { native } from './libbpf.js';
 import { describeMap, mapMemory } from './maps.js';
-import { loadProgram, type Program, type Spare } from './program.js';
+import { HOST_MAPS, type Inherited, loadProgram, type Program, type Spare } from './program.js';
 import { Ring } from './ring.js';
 import type { Scope } from './scope.js';
 
@@ -25,12 +26,23 @@ export class Filter {
   readonly ring: Ring;
   readonly log: Ring | undefined;
   readonly cpus: CpuStates;
+  /** Set if the program is guarded. Until these are filled, it drops nothing by a rule that tests the path. */
+  readonly host: HostMaps | undefined;
+  /** Whether it can ask the kernel's connection tracking. */
+  readonly conntrack: boolean;
+  /** The maps to hand to the next program. */
+  readonly inherited: Inherited;
 
   /** See `Image` for the plans, and `Config` for `replay`. */
-  static async load(plans: readonly Plan[], options: { replay?: boolean; spare?: Spare } = {}): Promise<Filter> {
+  static async load(
+    plans: readonly Plan[],
+    options: { replay?: boolean; spare?: Spare; inherited?: Inherited } = {},
+  ): Promise<Filter> {
     const image = new Image(plans);
     const config = configFor(image, options.replay ?? false);
-    const program = (await options.spare?.take(config)) ?? (await loadProgram(config));
+    const program =
+      (await options.spare?.take(config, options.inherited)) ??
+      (await loadProgram(config, undefined, options.inherited));
     try {
       return new Filter(program, config, image);
     } catch (error) {
@@ -40,7 +52,7 @@ export class Filter {
   }
 
   private constructor(
-    { scope, object }: Program,
+    { scope, object, conntrack }: Program,
     config: Config,
     readonly image: Image,
   ) {
@@ -55,6 +67,9 @@ export class Filter {
     const { logged } = image.packing ? EXTENDED_STRUCTS : STRUCTS;
     this.log = config.kind.logging ? new Ring(scope, object.mapFd('mrf_log'), logged.size) : undefined;
     this.cpus = new CpuStates(scope, describeMap(object.mapFd('mrf_cpus')));
+    this.conntrack = conntrack;
+    this.inherited = new Map((image.guarded ? HOST_MAPS : []).map((name) => [name, describeMap(object.mapFd(name))]));
+    this.host = HostMaps.among(scope, this.inherited);
     this.barrier = new Barrier(scope);
   }
 

@@ -63,6 +63,7 @@ function bind(koffi: typeof Koffi, libbpf: ReturnType<typeof Koffi.load>) {
       'int bpf_program__set_log_buf(void *, void *, size_t)',
     ),
     mapFd: bpf<(map: Pointer) => number>('int bpf_map__fd(void *)'),
+    reuseMap: bpf<(map: Pointer, fd: number) => number>('int bpf_map__reuse_fd(void *, int)'),
     setValueSize: bpf<(map: Pointer, size: number) => number>('int bpf_map__set_value_size(void *, uint32_t)'),
     setMaxEntries: bpf<(map: Pointer, count: number) => number>('int bpf_map__set_max_entries(void *, uint32_t)'),
     initialValue: bpf<(map: Pointer, size: Bytes) => Pointer>('void *bpf_map__initial_value(void *, void *)'),
@@ -74,6 +75,10 @@ function bind(koffi: typeof Koffi, libbpf: ReturnType<typeof Koffi.load>) {
       'int bpf_map_update_elem(int, void *, void *, uint64_t)',
     ),
     mapLookup: bpf<(fd: number, key: Bytes, value: Bytes) => number>('int bpf_map_lookup_elem(int, void *, void *)'),
+    mapDelete: bpf<(fd: number, key: Bytes) => number>('int bpf_map_delete_elem(int, void *)'),
+    mapNextKey: bpf<(fd: number, key: Bytes | null, next: Bytes) => number>(
+      'int bpf_map_get_next_key(int, void *, void *)',
+    ),
     mapFreeze: bpf<(fd: number) => number>('int bpf_map_freeze(int)'),
     mapById: bpf<(id: number) => number>('int bpf_map_get_fd_by_id(uint32_t)'),
     programById: bpf<(id: number) => number>('int bpf_prog_get_fd_by_id(uint32_t)'),

@@ -8,14 +8,17 @@ import type { Scope } from './scope.js';
 const LOG_SIZE = 1 << 20;
 const OLD_KERNEL = `mrf-xdp needs Linux ${OLDEST_KERNEL} or later. On such a kernel, please report this.`;
 
+/** See EXTENDED in bpf/layout.h. */
+export type Variant = 'extended' | 'conntrack';
+
 /** A compiled BPF object: open it, size its maps, set its constants, load it. */
 export class BpfObject {
   private readonly object: Pointer;
 
-  constructor(scope: Scope, name: 'filter' | 'bench', extended = false) {
+  constructor(scope: Scope, name: 'filter' | 'bench', variant?: Variant) {
     const { objectOpen, objectClose, errno } = native();
     // The same path from src/kernel and from dist/kernel.
-    const path = fileURLToPath(new URL(`../../dist/${extended ? 'bpf-extended' : 'bpf'}/${name}.o`, import.meta.url));
+    const path = fileURLToPath(new URL(`../../dist/${variant ? `bpf-${variant}` : 'bpf'}/${name}.o`, import.meta.url));
     if (!existsSync(path)) {
       throw new HostError(
         'the XDP program was not built. Install clang and libbpf-dev, then install mrf-xdp again (in a checkout: npm run setup).',
@@ -30,6 +33,11 @@ export class BpfObject {
   resize(name: string, { valueSize, entries }: { valueSize?: number; entries?: number }): void {
     if (valueSize !== undefined) must(`size ${name}`, native().setValueSize(this.map(name), valueSize));
     if (entries !== undefined) must(`size ${name}`, native().setMaxEntries(this.map(name), entries));
+  }
+
+  /** Takes a map that exists, in place of making one. */
+  reuse(name: string, fd: number): void {
+    must(`reuse ${name}`, native().reuseMap(this.map(name), fd));
   }
 
   /** Sets the start of a section of constants. */

@@ -237,6 +237,18 @@ export const EXTRA_FIELDS = {
   },
 } as const satisfies Record<string, Field>;
 
+/** Fields that the host knows, and no frame holds: see `context.ts`. No rule file can name them. */
+export const CONTEXT_FIELDS = {
+  tracked: { noun: 'connection tracking entry', bits: 2, places: {}, nft: [], word: 'ct' },
+  path: { noun: 'path through the kernel', bits: 2, places: {}, nft: [], word: 'path' },
+} as const satisfies Record<string, Field>;
+
+export type ContextField = keyof typeof CONTEXT_FIELDS;
+
+export function isContextField(name: ExtraField): name is ContextField {
+  return Object.hasOwn(CONTEXT_FIELDS, name);
+}
+
 /** nft's names for the layers that raw bits can be read from. */
 export const RAW_BASES = { nh: 'network', th: 'transport', ih: 'payload' } as const;
 export type RawBase = keyof typeof RAW_BASES;
@@ -247,7 +259,7 @@ export const RAW_BITS = 128;
 
 export type NamedField = keyof typeof EXTRA_FIELDS;
 /** Raw bits are named as nft writes them, by their offset and their width. */
-export type ExtraField = NamedField | `@${RawBase},${number},${number}`;
+export type ExtraField = NamedField | ContextField | `@${RawBase},${number},${number}`;
 export type Extra<Value> = Readonly<Partial<Record<ExtraField, Value>>>;
 
 export const NAMED_FIELDS = Object.keys(EXTRA_FIELDS) as readonly NamedField[];
@@ -257,6 +269,7 @@ export function rawField(base: RawBase, offset: number, bits: number): ExtraFiel
 }
 
 export function fieldNamed(name: ExtraField): Field {
+  if (isContextField(name)) return CONTEXT_FIELDS[name];
   if (!name.startsWith('@')) return EXTRA_FIELDS[name as NamedField];
   const [base, offset, bits] = name.slice(1).split(',');
   const place = at(RAW_BASES[base as RawBase], Number(offset));

@@ -73,6 +73,12 @@ export interface RuleSet {
   readonly notices: readonly string[];
   /** Set for a prefilter, which may accept what the file drops. */
   readonly approximate?: boolean;
+  /**
+   * Set if it stands in front of this host's firewall. Its rules may then test the context fields, and its policy holds
+   * only on the input path. With `follow`, it also passes malformed packets, and without a controller every packet's
+   * path is `ELSEWHERE`.
+   */
+  readonly guarded?: 'prefilter' | 'follow';
   /** The other files that were read, and the folders that were searched for them. */
   readonly includes?: readonly string[];
   /** Set if the file said nothing at all, as when an editor has just emptied it. */

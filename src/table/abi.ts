@@ -14,10 +14,24 @@ export const STRUCTS = {
     size: 40,
     fields: { target: 0, destination: 4, pilots: 8, buckets: 12, members: 16, size: 20, mask: 24 },
   },
-  start: { size: 12, fields: { root: 0, fallback: 4, malformed: 8 } },
-  control: { size: 120, fields: { buffer: 0, sample_interval: 4, reorders: 8, deadline: 16, starts: 24 } },
+  start: { size: 16, fields: { root: 0, fallback: 4, malformed: 8, off_path: 12 } },
+  control: {
+    size: 176,
+    fields: {
+      buffer: 0,
+      sample_interval: 4,
+      reorders: 8,
+      deadline: 16,
+      starts: 24,
+      first_stateful: 152,
+      dry_first: 160,
+      dry_count: 164,
+      follows: 168,
+      reserved: 172,
+    },
+  },
   counter: { size: 16, fields: { packets: 0, bytes: 8 } },
-  cpu_state: { size: 32, fields: { checks: 0, countdown: 8, credit: 16, aside: 24, counters: 32 } },
+  cpu_state: { size: 32, fields: { checks: 0, countdown: 8, credit: 16, bypass: 24, counters: 32 } },
   flow: { size: 16, fields: { l4: 0, flags: 8, checks: 10, result: 12, address: 16 } },
   key: { size: 48, fields: { l4: 0, tcp_flags: 8, address: 16 } },
   logged: { size: 72, fields: { time: 0, counter: 8, length: 12, family: 16, key: 24 } },
@@ -38,17 +52,22 @@ export const STRUCTS = {
       shared_rows: 60,
       packed_guards: 64,
       packed_count: 72,
+      guarded: 76,
       packed: 80,
     },
   },
 } as const;
 
-/** Those that are longer in the extended program. */
+/** Those that are longer in the extended program, or only in that. */
 export const EXTENDED_STRUCTS = {
   key: { size: 88, fields: { ...STRUCTS.key.fields, packed: 48, layers: 56 } },
   logged: { size: 624, fields: { ...STRUCTS.logged.fields, frame: 112 } },
+  host: { size: 32, fields: { alive_until: 0, mac: 8, tracks: 16, translates: 20, routes: 24, reserved: 28 } },
+  local: { size: 20, fields: { kind: 0, words: 4 } },
 } as const;
 
+export const [PACKED_TRACKED, PACKED_PATH] = [0, 3];
+export const LOCAL_LINK = 2;
 export const PACKED_COLUMNS = 6;
 export const LOGGED_BYTES = 512;
 

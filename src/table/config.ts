@@ -1,6 +1,7 @@
 /** All that is fixed when the program is loaded. It says nothing of the rules but their bulk and their kind. */
 
 import type { Entries } from '../compile/entries.js';
+import { isContextField } from '../packet/fields.js';
 import { OTHER } from '../packet/key.js';
 import { alignUp, CACHE_LINE, PACKED_COLUMNS, STRUCTS } from './abi.js';
 import type { CpuMaps } from './cpu-layout.js';
@@ -23,13 +24,15 @@ export interface Config {
     readonly flowCache: readonly boolean[];
     /** Set for the extended program. */
     readonly packing?: Packing;
+    /** It looks at the host before it drops. */
+    readonly guarded: boolean;
   };
 }
 
 /** What a few more rules might take. */
 const ROOM = { bytes: 32_768, counters: 16 };
 
-export function configFor({ plans, regions, lists, end, counters, packing }: Image, replay: boolean): Config {
+export function configFor({ plans, regions, lists, end, counters, packing, guarded }: Image, replay: boolean): Config {
   const [{ families, flowCache, classifier }] = plans;
   const trial = plans.length > 1;
   const kind = {
@@ -42,6 +45,7 @@ export function configFor({ plans, regions, lists, end, counters, packing }: Ima
     // The rules of a trial change at its deadline, and the flow cache would outlive them.
     flowCache: families.map(({ order }, family) => flowCache && !trial && family !== OTHER && order.length > 0),
     packing,
+    guarded,
   };
   return { tableLimit: end, counters, kind };
 }
@@ -64,7 +68,7 @@ export function encodeConfig({ tableLimit, counters, kind }: Config, { own, shar
   words[fields.table_limit / 4] = tableLimit;
   words[(shared ? fields.shared_counters : fields.own_counters) / 4] = counters;
   words[fields.shared_rows / 4] = shared?.rows ?? 0;
-  for (const flag of ['trial', 'logging', 'sets', 'indexed', 'replay'] as const)
+  for (const flag of ['trial', 'logging', 'sets', 'indexed', 'replay', 'guarded'] as const)
     words[fields[flag] / 4] = Number(kind[flag]);
   words[fields.tcp_flags_mask / 4] = kind.tcpFlagsMask;
   own.flowCaches.forEach(({ offset, flows }, family) => {
@@ -72,9 +76,11 @@ export function encodeConfig({ tableLimit, counters, kind }: Config, { own, shar
     words[fields.flow_cache_size / 4 + family] = flows;
   });
   const { packing = [] } = kind;
-  new BigUint64Array(words.buffer, fields.packed_guards, 2).set([guardsOf(packing), BigInt(packing.length)]);
+  const read = packing.filter(({ column }) => !isContextField(column.field));
+  new BigUint64Array(words.buffer)[fields.packed_guards / 8] = guardsOf(packing);
+  words[fields.packed_count / 4] = read.length;
   for (let family = 0; family <= OTHER; family++) {
-    packing.forEach(({ column, position }, index) => {
+    read.forEach(({ column, position }, index) => {
       const at = fields.packed + (family * PACKED_COLUMNS + index) * STRUCTS.column.size;
       writeColumn(words, at / 4, column, family, position);
     });

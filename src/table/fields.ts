@@ -2,24 +2,31 @@
  * Extra fields as the extended program reads them. The columns that most entries test are packed into one word, which
  * every record and the flow cache compare. The others are tests in a residual, read only when all else has matched.
  */
+
 import type { Entries } from '../compile/entries.js';
-import type { Column, Window } from '../packet/columns.js';
+import { type Column, columnsOfField, type Window } from '../packet/columns.js';
+import { isContextField } from '../packet/fields.js';
 import { LINK, PAYLOAD } from '../packet/layers.js';
-import { PACKED_COLUMNS, STRUCTS } from './abi.js';
+import { PACKED_COLUMNS, PACKED_PATH, PACKED_TRACKED, STRUCTS } from './abi.js';
 
 /** The columns in the packed word. Each has a guard bit above it. */
 export type Packing = readonly { readonly column: Column; readonly position: number }[];
 
+const CONTEXT: Packing = [
+  { column: columnsOfField('tracked')[0], position: PACKED_TRACKED },
+  { column: columnsOfField('path')[0], position: PACKED_PATH },
+];
 const WORD_BITS = 64;
 const WINDOW_BYTES = 8;
 /** A packed column costs every packet a few nanoseconds. One that far fewer entries test than another is not worth that. */
 const LEAST_SHARE = 1 / 256;
 
 /** Undefined if no table has a column, so that the plain program will do. */
-export function choosePacking(tables: readonly Entries[]): Packing | undefined {
+export function choosePacking(tables: readonly Entries[], guarded: boolean): Packing | undefined {
   const candidates = new Map<string, { column: Column; testers: number }>();
   for (const entries of tables) {
     entries.columns.forEach((column, index) => {
+      if (isContextField(column.field)) return;
       const candidate = candidates.get(column.name) ?? { column, testers: 0 };
       for (let entry = 0; entry < entries.count; entry++) {
         candidate.testers += Number(entries.tests(entry, entries.fields + index));
@@ -27,10 +34,10 @@ export function choosePacking(tables: readonly Entries[]): Packing | undefined {
       candidates.set(column.name, candidate);
     });
   }
-  if (candidates.size === 0) return undefined;
+  if (candidates.size === 0 && !guarded) return undefined;
   const most = Math.max(...[...candidates.values()].map(({ testers }) => testers));
-  const packing: Packing[number][] = [];
-  let position = 0;
+  const packing: Packing[number][] = guarded ? [...CONTEXT] : [];
+  let position = guarded ? PACKED_PATH + CONTEXT[1].column.bits + 1 : 0;
   for (const { column, testers } of [...candidates.values()].sort((a, b) => b.testers - a.testers)) {
     const fits = packing.length < PACKED_COLUMNS && position + column.bits < WORD_BITS;
     if (!fits || testers <= LEAST_SHARE * most || column.windows.some((window) => window?.layer === PAYLOAD)) continue;

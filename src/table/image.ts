@@ -11,6 +11,7 @@ import type { Plan } from '../classify/plan.js';
 import { DPORT, PROTOCOL, SPORT, VLAN } from '../packet/key.js';
 import * as abi from './abi.js';
 import { ColumnWriter, choosePacking, type Packing } from './fields.js';
+import { writeGuard } from './guard.js';
 import { needsResidual, residualSize, writeRecord, writeResidual } from './records.js';
 import { MatchResults } from './results.js';
 import { setSize, writeSet } from './sets.js';
@@ -46,6 +47,7 @@ export class Image {
   readonly lists: readonly Lists[];
   /** Set if it takes the extended program. */
   readonly packing: Packing | undefined;
+  readonly guarded: boolean;
   /** The counters of all plans, end to end. */
   readonly counters: number = 0;
   /** Past the last byte in use. */
@@ -55,10 +57,12 @@ export class Image {
   /** A second plan makes it a trial: that one takes over at the deadline. */
   constructor(readonly plans: readonly Plan[]) {
     const regions: Region[] = [];
-    const packing = choosePacking(plans.flatMap(({ families }) => families.map(({ layout }) => layout.entries)));
+    this.guarded = plans.some(({ ruleSet }) => ruleSet.guarded);
+    const tables = plans.flatMap(({ families }) => families.map(({ layout }) => layout.entries));
+    const packing = choosePacking(tables, this.guarded);
     this.packing = packing;
     for (const plan of plans) {
-      const encoder = new MatchResults(plan, this.counters);
+      const encoder = new MatchResults(plan, this.counters, this.guarded);
       this.counters += counterCount(plan.ruleSet);
       plan.families.forEach((lists, family) => {
         const columns = packing && new ColumnWriter(lists.layout.entries, packing);
@@ -101,6 +105,7 @@ export class Image {
   /** Fills a zeroed table, with the plans' present order in both buffers. */
   write(words: Int32Array): void {
     words[STRUCTS.control.fields.buffer / 4] = this.buffers[0];
+    if (this.guarded) writeGuard(words, this.plans);
     this.regions.forEach((region, index) => {
       const { lists, family, encoder, records, longLists, results, recordSize, columns } = region;
       const { layout, order } = lists;
@@ -136,6 +141,7 @@ function writeStart(words: Int32Array, region: Region, plan: number): void {
   const start = (index: number): number => (STRUCTS.control.fields.starts + (plan * abi.STARTS + index) * size) / 4;
   words[start(family) + fields.root / 4] = nodeOffset(region, lists.layout.root);
   words[start(family) + fields.fallback / 4] = encoder.ofFallback(family);
+  words[start(family) + fields.off_path / 4] = encoder.ofOffPath(family);
   words[start(family) + fields.malformed / 4] = encoder.ofMalformed(family);
   words[start(abi.STARTS - 1) + fields.malformed / 4] = encoder.ofMalformed(undefined);
 }

@@ -8,6 +8,8 @@ export class MatchResults {
   constructor(
     readonly plan: Plan,
     private readonly firstCounter: number,
+    /** A guarded program must know the real verdict even in a dry run, and passes the packet afterwards. */
+    private readonly guarded: boolean,
   ) {}
 
   ofMember({ layout, dependencies }: Lists, member: number): number {
@@ -20,13 +22,20 @@ export class MatchResults {
     return this.ofCounter(fallbackCounters(this.plan.ruleSet)[family]);
   }
 
+  ofOffPath(family: number): number {
+    const { ruleSet } = this.plan;
+    return ruleSet.guarded && ruleSet.policy === 'drop'
+      ? this.ofCounter(unjudgedCounter(ruleSet))
+      : this.ofFallback(family);
+  }
+
   /** A broken packet of a family that the rules leave alone is left alone too. */
   ofMalformed(family: number | undefined): number {
     const { ruleSet } = this.plan;
     const unjudged = unjudgedCounter(ruleSet);
     const spared =
       family === undefined ? ruleSet.families.length === 0 : fallbackCounters(ruleSet)[family] === unjudged;
-    return this.ofCounter(spared ? unjudged : MALFORMED_COUNTER);
+    return this.ofCounter(spared || ruleSet.guarded === 'follow' ? unjudged : MALFORMED_COUNTER);
   }
 
   /** The lowest result of any rule after this one. */
@@ -35,7 +44,7 @@ export class MatchResults {
   }
 
   private ofCounter(counter: number): number {
-    const passes = this.plan.dryRun || verdictOf(this.plan.ruleSet, counter) === 'accept';
+    const passes = (this.plan.dryRun && !this.guarded) || verdictOf(this.plan.ruleSet, counter) === 'accept';
     return ((this.firstCounter + counter) << RESULT_BITS) | (passes ? RESULT_ACCEPT : 0);
   }
 }

@@ -3,6 +3,7 @@ import test from 'ava';
 import koffi from 'koffi';
 import { MAX_STEPS } from '../../src/classify/index/build.js';
 import { FINAL, QUIET } from '../../src/classify/layout.js';
+import * as context from '../../src/packet/context.js';
 import { MAX_VLAN_TAGS } from '../../src/packet/frame.js';
 import * as key from '../../src/packet/key.js';
 import * as layers from '../../src/packet/layers.js';
@@ -49,6 +50,7 @@ test('constants that C and TypeScript share have the same values', (t) => {
       RESULT_QUIET: QUIET,
     },
   };
+  for (const [name, value] of Object.entries(context)) ours[name] = Number(value);
   const inC = Object.fromEntries([...defined, ...enumerated]);
   const shared = Object.entries(abi).filter(([name]) => name in inC);
   t.true(shared.length >= 12);

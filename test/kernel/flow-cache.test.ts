@@ -52,7 +52,7 @@ for (const [family, keyword, bits] of [
   });
 }
 
-test("both families' flowCaches together stay within 256 KB", (t) => {
+test("both families' flow caches together stay within 256 KB", (t) => {
   const { flowCaches } = layOutCpu(4, [true, true, false]);
   t.true(flowCaches[0].flows > 0 && flowCaches[1].flows > 0);
   t.true(flowCaches[2].offset - flowCaches[0].offset <= 256_000);

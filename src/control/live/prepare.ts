@@ -57,7 +57,7 @@ export async function prepare(
 ): Promise<Prepared> {
   const filter = await Filter.load(
     generations.map(({ plan }) => plan),
-    means,
+    { spare: means.spare, inherited: state?.attached.inherited },
   );
   try {
     const keep = (name: string, bytes: Buffer): number => filter.bind(createConstant(filter.scope, name, bytes));
@@ -91,7 +91,7 @@ export async function prepare(
 
 function record({ plan, requested, source }: Successor, rules: GenerationRecord['rules']): GenerationRecord {
   const { classifier, dryRun = false, ruleSet } = plan;
-  const { file, families, policy } = ruleSet;
+  const { file, families, policy, guarded } = ruleSet;
   return {
     file,
     families,
@@ -99,6 +99,7 @@ function record({ plan, requested, source }: Successor, rules: GenerationRecord[
     requested,
     classifier,
     dryRun,
+    guarded,
     rules,
     orderLength: orderLength(plan.families),
     source,

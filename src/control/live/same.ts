@@ -8,8 +8,8 @@ function effectOf({ verdict, log, matches }: Rule): string {
   return JSON.stringify([verdict, log, encodeMatches(matches)]);
 }
 
-function defaultsOf({ families, policy }: RuleSet): string {
-  return JSON.stringify([families, policy]);
+function defaultsOf({ families, policy, guarded }: RuleSet): string {
+  return JSON.stringify(guarded ? [families, policy, guarded] : [families, policy]);
 }
 
 export function sameRule(a: Rule, b: Rule): boolean {

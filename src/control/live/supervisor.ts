@@ -86,7 +86,7 @@ export class Supervisor {
     this.controller = new Controller(this.current.filter);
     this.controller.done.catch(this.end);
     // Deferred until the answer has been sent.
-    setImmediate(() => this.running && this.spare.prepare(this.current.filter.config));
+    setImmediate(() => this.running && this.spare.prepare(this.current.filter.config, this.current.filter.inherited));
   }
 
   private async replace(change: Change): Promise<Changed> {

@@ -3,6 +3,7 @@ import { PROGRAM_NAME, STRUCTS } from '../../table/abi.js';
 import { ERRNO, must } from '../failure.js';
 import { native } from '../libbpf.js';
 import { type MapInfo, mapMemory, openMap, readConstant, readInfo, readName } from '../maps.js';
+import { HOST_MAPS, type Inherited } from '../program.js';
 import { Scope } from '../scope.js';
 import { findInterface, type NetworkInterface, queryHook, type XdpMode } from '../xdp.js';
 import { type Lease, readLease } from './lease.js';
@@ -66,6 +67,12 @@ export class AttachedFilter {
   get secondsLeft(): number | undefined {
     const { deadline } = this.manifest;
     return deadline === undefined ? undefined : Number(BigInt(deadline) - process.hrtime.bigint()) / 1e9;
+  }
+
+  /** The maps to hand to the next program. */
+  get inherited(): Inherited {
+    const guarded = this.manifest.generations.some((generation) => generation.guarded);
+    return new Map((guarded ? HOST_MAPS : []).map((name) => [name, this.map(name)]));
   }
 
   /** The orders published in this program. */

@@ -7,6 +7,7 @@ import type { ChosenClassifier, ClassifierName } from '../../classify/names.js';
 import { HostError, printable } from '../../errors.js';
 import type { LoadOptions } from '../../load/rule-file.js';
 import type { Family, Verdict } from '../../packet/packet.js';
+import type { RuleSet } from '../../rules/model.js';
 import type { StoredRules } from './rules.js';
 
 /**
@@ -42,6 +43,7 @@ export interface GenerationRecord {
   readonly requested: ClassifierName;
   readonly classifier: ChosenClassifier;
   readonly dryRun: boolean;
+  readonly guarded?: RuleSet['guarded'];
   readonly rules: StoredRules;
   /** The number of words that it has in the order map. */
   readonly orderLength: number;

@@ -22,13 +22,14 @@ export class StoredState {
   }
 
   ruleSet(generation: number): RuleSet {
-    const { file, families, policy, rules } = this.attached.manifest.generations[generation];
+    const { file, families, policy, rules, guarded } = this.attached.manifest.generations[generation];
     return {
       file,
       families,
       policy,
       rules: unpackRules(readConstant(this.attached.map(rules.map)), rules),
       notices: [],
+      ...(guarded && { guarded, approximate: true }),
     };
   }
 
