@@ -4,9 +4,11 @@ import type { Family } from '../packet/packet.js';
 import { FAMILIES } from '../packet/packet.js';
 import { type Chain, callee, type Firewall, type Wanted } from '../rules/chains.js';
 import type { Rule, RuleSet } from '../rules/model.js';
+import type { Situation } from '../rules/situation.js';
 import { Calls } from './calls.js';
 import { changesAt } from './changes.js';
 import { interfaceNames, interfaceNotices, isVlanOf } from './interfaces.js';
+import { rememberRecipe } from './refine.js';
 import { Remarks } from './remarks.js';
 import { entrancesOf, mayPrecede, selectChains } from './select.js';
 import { type Role, Walk } from './walk.js';
@@ -15,6 +17,8 @@ export { interfaceNames };
 
 export interface FlattenOptions extends Wanted {
   readonly prefilter?: boolean;
+  /** For a prefilter: its rules then test the context fields. */
+  readonly situation?: Situation;
   /** Given by the caller, so that only a prefilter pays for loading the analysis. */
   readonly dropsNothing?: (ruleSet: RuleSet) => boolean;
 }
@@ -93,6 +97,7 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
     notices,
     ...(includes?.length && { includes }),
     ...(prefilter && { approximate: true }),
+    ...(options.situation?.guarded && { guarded: options.situation.guarded }),
   } as const;
   const lenient = policy === 'accept' && chains.length > 1 && walk.rules.every(({ verdict }) => verdict === 'accept');
   if (lenient || (prefilter && options.dropsNothing?.(ruleSet))) {
@@ -106,6 +111,7 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
         : '';
     notices.push(`${file}: the result drops nothing${hint}`);
   }
+  if (prefilter && !firewall.pick) rememberRecipe(ruleSet, (situation) => flatten(firewall, { ...options, situation }));
   return ruleSet;
 }
 
