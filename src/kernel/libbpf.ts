@@ -89,6 +89,9 @@ function bind(koffi: typeof Koffi, libbpf: ReturnType<typeof Koffi.load>) {
       'int bpf_xdp_attach(int, int, uint32_t, void *)',
     ),
     xdpQuery: bpf<(index: number, flags: number, options: Bytes) => number>('int bpf_xdp_query(int, int, void *)'),
+    programQuery: bpf<
+      (target: number, type: number, flags: number, attachFlags: null, ids: null, count: Bytes) => number
+    >('int bpf_prog_query(int, int, uint32_t, void *, void *, void *)'),
 
     mmap: c<(address: null, size: number, protection: number, flags: number, fd: number, offset: number) => Pointer>(
       'void *mmap(void *, size_t, int, int, int, int64_t)',
@@ -96,6 +99,14 @@ function bind(koffi: typeof Koffi, libbpf: ReturnType<typeof Koffi.load>) {
     munmap: c<(address: Pointer, size: number) => number>('int munmap(void *, size_t)'),
     socket: c<(domain: number, type: number, protocol: number) => number>('int socket(int, int, int)'),
     ioctl: c<(fd: number, request: number, value: Bytes) => number>('int ioctl(int, uint64_t, void *)'),
+    bind: c<(fd: number, address: Bytes, size: number) => number>('int bind(int, void *, uint32_t)'),
+    setSocketOption: c<(fd: number, level: number, name: number, value: Bytes, size: number) => number>(
+      'int setsockopt(int, int, int, void *, uint32_t)',
+    ),
+    send: c<(fd: number, bytes: Bytes, size: number, flags: number) => number>('long send(int, void *, size_t, int)'),
+    receive: c<(fd: number, into: Bytes, size: number, flags: number) => number>('long recv(int, void *, size_t, int)'),
+    poll: c<Blocking<[fds: Pointer, count: number, milliseconds: number]>>('int poll(void *, unsigned long, int)'),
+    eventFd: c<(count: number, flags: number) => number>('int eventfd(unsigned int, int)'),
     pageSize: c<() => number>('int getpagesize()'),
     interfaceIndex: c<(name: string) => number>('uint32_t if_nametoindex(str)'),
   };
