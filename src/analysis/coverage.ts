@@ -1,0 +1,142 @@
+/** What a prefilter buys: for each kind of unsolicited traffic, whether it ends in XDP, and which line says so. */
+import { Algebra } from '../compile/packet-sets.js';
+import type { IpFamily } from '../packet/address.js';
+import type { Verdict } from '../packet/packet.js';
+import type { Match, Rule, RuleSet } from '../rules/model.js';
+import { Budget, OutOfBudget } from './boxes.js';
+import { type Host, KINDS, Traffic, type TrafficKind } from './coverage-kinds.js';
+import { describePackets, holdsMost, withoutLooseConditions } from './coverage-words.js';
+
+export interface CoverageRow {
+  readonly kinds: readonly TrafficKind[];
+  readonly families: readonly IpFamily[];
+  /** The verdict on every such packet that none of the exceptions describes. */
+  readonly verdict: Verdict;
+  /** In words. They cover every packet that gets the other verdict, and may cover more. */
+  readonly exceptions: readonly string[];
+  /** The line that gives the verdict to most of them. `line` is null for the policy. */
+  readonly file: string;
+  readonly line: number | null;
+  readonly text: string;
+}
+
+export interface Coverage {
+  readonly rows: readonly CoverageRow[];
+  /** False if the work was cut short. The verdicts still hold, but some exceptions may be void, or are not spelled out. */
+  readonly complete: boolean;
+}
+
+export interface CoverageOptions extends Host {
+  /** For each kind and family, in steps of `Algebra`. */
+  readonly budget?: number;
+}
+
+const BUDGET = 200_000;
+/** Past this many matches for one kind, the rest are only counted. */
+const MOST_MATCHES = 2000;
+const DHCP_PORTS = [[67n, 68n]] as const;
+
+/** What a rule asks of one kind of traffic. */
+interface Case {
+  readonly rule: Pick<Rule, 'verdict' | 'file' | 'text'> & { readonly line: number | null };
+  readonly conditions: Match;
+}
+
+/** Apart from the budgeted work, this reads each rule once for each kind. */
+export function coverage(ruleSet: RuleSet, options: CoverageOptions = {}): Coverage {
+  let complete = true;
+  const rows = (['ipv4', 'ipv6'] as const).flatMap((family) => {
+    const own = KINDS.map((kind): CoverageRow => {
+      const { rule, exceptions, exact } = judgeKind(ruleSet, new Traffic(kind, family, options), options.budget);
+      const { verdict, file = ruleSet.file, line, text } = rule;
+      complete &&= exact;
+      return { kinds: [kind], families: [family], verdict, exceptions, file, line, text };
+    });
+    return merged(own, 'kinds');
+  });
+  return { rows: merged(rows, 'families'), complete };
+}
+
+function judgeKind(
+  ruleSet: RuleSet,
+  traffic: Traffic,
+  steps = BUDGET,
+): { rule: Case['rule']; exceptions: string[]; exact: boolean } {
+  const cases: Case[] = [];
+  const omitted = { accept: 0, drop: 0 };
+  let usual: Case | undefined;
+  for (const each of casesOf(ruleSet, traffic)) {
+    const last = Object.keys(each.conditions).length === 1;
+    if (!usual && holdsMost(each.conditions, traffic)) usual = each;
+    if (cases.length < MOST_MATCHES || last) cases.push(each);
+    else omitted[each.rule.verdict]++;
+    if (last) break;
+  }
+  const { rule } = usual as Case;
+  const budget = new Budget(steps);
+  const algebra = new Algebra((spent) => budget.spend(spent));
+  const earlier: Match[] = [];
+  const exceptions: Match[] = [];
+  for (const { rule: own, conditions } of cases) {
+    if (own.verdict === rule.verdict) earlier.push(conditions);
+    else for (const part of reachedPart(conditions, earlier, traffic, budget, algebra)) exceptions.push(part);
+  }
+  const words = describePackets(exceptions, traffic);
+  const more = omitted[rule.verdict === 'drop' ? 'accept' : 'drop'];
+  if (more > 0) words.push('what further rules match');
+  return { rule, exceptions: words, exact: more === 0 && !budget.spent };
+}
+
+/** The packets with these conditions that get past the earlier rules, or more than those if the budget is spent. */
+function reachedPart(
+  conditions: Match,
+  earlier: readonly Match[],
+  traffic: Traffic,
+  budget: Budget,
+  algebra: Algebra,
+): Match[] {
+  if (budget.spent) return [conditions];
+  try {
+    const pieces = algebra.subtract([traffic.within(conditions)], earlier);
+    return pieces.flatMap((piece) => {
+      const left = traffic.conditionsOf(piece);
+      return left ? [withoutLooseConditions(left, conditions, traffic)] : [];
+    });
+  } catch (error) {
+    if (error instanceof OutOfBudget) return [conditions];
+    throw error;
+  }
+}
+
+/** In the order in which a packet meets them. The last has no conditions. */
+function* casesOf({ families, rules, policy, guarded }: RuleSet, traffic: Traffic): Generator<Case> {
+  const everything = { families: [traffic.family] };
+  const unwritten = (verdict: Verdict, text: string, conditions: Match = everything): Case => ({
+    rule: { verdict, line: null, text },
+    conditions,
+  });
+  if (!families.includes(traffic.family)) {
+    yield unwritten('accept', `no rules for ${traffic.family === 'ipv4' ? 'IPv4' : 'IPv6'}`);
+  }
+  if (guarded && traffic.kind === 'udp' && traffic.family === 'ipv4') {
+    yield unwritten('accept', 'DHCP', { ...everything, sport: DHCP_PORTS, dport: DHCP_PORTS });
+  }
+  for (const rule of rules) {
+    for (const match of rule.matches) {
+      const conditions = traffic.conditionsOf(match);
+      if (conditions) yield { rule, conditions };
+    }
+  }
+  if (guarded && !traffic.onInputPath && policy === 'drop') yield unwritten('accept', 'NAT may translate it');
+  yield unwritten(policy, `policy ${policy}`);
+}
+
+/** Joins the rows that differ in nothing but this list. */
+function merged(rows: readonly CoverageRow[], list: 'kinds' | 'families'): CoverageRow[] {
+  const joined = new Map<string, CoverageRow>();
+  for (const row of rows) {
+    const rest = JSON.stringify({ ...row, [list]: null });
+    joined.set(rest, { ...row, [list]: [...(joined.get(rest)?.[list] ?? []), ...row[list]] });
+  }
+  return [...joined.values()];
+}

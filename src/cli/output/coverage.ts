@@ -1,0 +1,71 @@
+import type { Coverage, CoverageRow } from '../../analysis/coverage.js';
+import type { TrafficKind } from '../../analysis/coverage-kinds.js';
+import { cut, formatTable } from './table.js';
+
+const NAMES: Readonly<Record<TrafficKind, string>> = {
+  syn: 'SYN',
+  'syn-ack': 'SYN-ACK',
+  ack: 'ACK',
+  rst: 'RST',
+  udp: 'UDP',
+  ping: 'ping',
+  icmp: 'other ICMP',
+  other: 'other protocols',
+  fragment: 'later fragments',
+};
+const FAMILY_NAMES = { ipv4: 'IPv4', ipv6: 'IPv6' };
+const [KINDS_WIDTH, OUTCOME_WIDTH, LINE_WIDTH] = [27, 44, 56];
+const MOST_EXCEPTIONS = 3;
+
+export function formatCoverage({ rows, complete }: Coverage): string {
+  const severalFiles = new Set(rows.flatMap(({ file, line }) => (line === null ? [] : file))).size > 1;
+  const groups = [2, 1].flatMap((count) => rows.filter(({ families }) => families.length === count));
+  const lines = groups.flatMap((row, index) => {
+    const family = familyOf(row);
+    const cells = [
+      [index > 0 && familyOf(groups[index - 1]) === family ? '' : family],
+      wrap(kindsOf(row), KINDS_WIDTH, /(?<=,) /),
+      wrap(outcomeOf(row), OUTCOME_WIDTH, / /),
+      [cut(reasonOf(row, severalFiles), LINE_WIDTH)],
+    ];
+    const height = Math.max(...cells.map(({ length }) => length));
+    return Array.from({ length: height }, (_, line) => cells.map((cell) => cell[line] ?? ''));
+  });
+  const table = formatTable([['', 'unsolicited traffic', 'in XDP', 'decided by'], ...lines], 'llll');
+  return complete ? table : `${table}\nThese rules are too many to work through, so the exceptions are rough.`;
+}
+
+function familyOf({ families }: CoverageRow): string {
+  return families.length > 1 ? 'IPv4+6' : FAMILY_NAMES[families[0]];
+}
+
+function kindsOf({ kinds }: CoverageRow): string {
+  if (kinds.length === Object.keys(NAMES).length) return 'all';
+  return kinds
+    .map((kind) => NAMES[kind])
+    .join(', ')
+    .replace('ping, other ICMP', 'ICMP');
+}
+
+function outcomeOf({ verdict, exceptions }: CoverageRow): string {
+  if (exceptions.length === 0) return verdict === 'drop' ? 'dropped' : 'passed';
+  const more = exceptions.length - MOST_EXCEPTIONS;
+  const shown = more > 1 ? [...exceptions.slice(0, MOST_EXCEPTIONS), `${more} more cases`] : exceptions;
+  return `${verdict === 'drop' ? 'dropped, except' : 'passed; drops only'} ${shown.join('; ')}`;
+}
+
+function reasonOf({ file, line, text }: CoverageRow, withFile: boolean): string {
+  if (line === null) return text;
+  return `${withFile ? `${file.split('/').at(-1)}:` : 'line '}${line}: ${text}`;
+}
+
+function wrap(text: string, width: number, gaps: RegExp): string[] {
+  const lines: string[] = [];
+  for (const word of text.split(gaps)) {
+    const last = lines.at(-1);
+    if (last === undefined) lines.push(word);
+    else if (last.length + word.length < width) lines[lines.length - 1] = `${last} ${word}`;
+    else lines.push(`  ${word}`);
+  }
+  return lines;
+}
