@@ -32,7 +32,7 @@ export interface CoverageOptions extends Host {
 }
 
 const BUDGET = 200_000;
-/** Past this many matches for one kind, the rest are only counted. */
+/** Past this many matches for one kind, only the verdicts of the rest are noted. */
 const MOST_MATCHES = 2000;
 const DHCP_PORTS = [[67n, 68n]] as const;
 
@@ -63,41 +63,34 @@ function judgeKind(
   steps = BUDGET,
 ): { rule: Case['rule']; exceptions: string[]; exact: boolean } {
   const cases: Case[] = [];
-  const omitted = { accept: 0, drop: 0 };
-  let usual: Case | undefined;
+  const omitted = new Set<Verdict>();
   for (const each of casesOf(ruleSet, traffic)) {
     const last = Object.keys(each.conditions).length === 1;
-    if (!usual && holdsMost(each.conditions, traffic)) usual = each;
     if (cases.length < MOST_MATCHES || last) cases.push(each);
-    else omitted[each.rule.verdict]++;
+    else omitted.add(each.rule.verdict);
     if (last) break;
   }
-  const { rule } = usual as Case;
   const budget = new Budget(steps);
-  const algebra = new Algebra((spent) => budget.spend(spent));
-  const earlier: Match[] = [];
-  const exceptions: Match[] = [];
-  for (const { rule: own, conditions } of cases) {
-    if (own.verdict === rule.verdict) earlier.push(conditions);
-    else for (const part of reachedPart(conditions, earlier, traffic, budget, algebra)) exceptions.push(part);
-  }
-  const words = describePackets(exceptions, traffic);
-  const more = omitted[rule.verdict === 'drop' ? 'accept' : 'drop'];
-  if (more > 0) words.push('what further rules match');
-  return { rule, exceptions: words, exact: more === 0 && !budget.spent };
+  const reached = (index: number): Match[] => reachedPart(cases, index, traffic, budget);
+  // The choice affects only the wording: either verdict is true, with its own exceptions.
+  const { rule } =
+    cases.find(({ conditions }, index) => holdsMost(conditions, traffic) && reached(index).length > 0) ?? cases[0];
+  const opposite = cases.flatMap((each, index) => (each.rule.verdict === rule.verdict ? [] : reached(index)));
+  const exceptions = describePackets(opposite, traffic);
+  if (omitted.has(rule.verdict === 'drop' ? 'accept' : 'drop')) exceptions.push('what further rules match');
+  return { rule, exceptions, exact: exceptions.length === 0 || (omitted.size === 0 && !budget.spent) };
 }
 
-/** The packets with these conditions that get past the earlier rules, or more than those if the budget is spent. */
-function reachedPart(
-  conditions: Match,
-  earlier: readonly Match[],
-  traffic: Traffic,
-  budget: Budget,
-  algebra: Algebra,
-): Match[] {
+/** The packets of a case that no earlier case with the other verdict takes, or more than those if the budget is spent. */
+function reachedPart(cases: readonly Case[], index: number, traffic: Traffic, budget: Budget): Match[] {
+  const { rule, conditions } = cases[index];
   if (budget.spent) return [conditions];
   try {
-    const pieces = algebra.subtract([traffic.within(conditions)], earlier);
+    budget.spend(index >> 4);
+    const earlier = cases
+      .slice(0, index)
+      .flatMap((each) => (each.rule.verdict === rule.verdict ? [] : each.conditions));
+    const pieces = new Algebra((steps) => budget.spend(steps)).subtract([traffic.within(conditions)], earlier);
     return pieces.flatMap((piece) => {
       const left = traffic.conditionsOf(piece);
       return left ? [withoutLooseConditions(left, conditions, traffic)] : [];

@@ -1,16 +1,21 @@
 /** What every command that takes a rule file shares. */
 
 import { type Command, Option } from 'commander';
+import { canRefine } from '../compile/refine.js';
 import type { SourcedRules } from '../control/live/source.js';
 import { RULE_FORMATS } from '../formats/format-names.js';
 import type { LoadOptions } from '../load/rule-file.js';
 import type { RuleSet } from '../rules/model.js';
 import { notice } from './output/notice.js';
+import { chooseNotices, type NoticeOptions } from './output/rule-notices.js';
 
 export const RULES_HELP = 'a rule file: nftables, iptables, Cisco IOS, a block list or ClassBench';
 
 export type RuleFlags = LoadOptions;
 export type LiveRuleFlags = Omit<LoadOptions, 'interface'>;
+
+/** It holds for every reading of rules in this process, including a controller's reloads. */
+let verbose = false;
 
 /** Adds the options. A command that has `-i` already keeps its own. */
 export function takesRules(command: Command): Command {
@@ -18,20 +23,28 @@ export function takesRules(command: Command): Command {
     .optionsGroup('For reading the rules:')
     .addOption(new Option('--format <name>', 'the format of the rules (default: by content)').choices(RULE_FORMATS))
     .option('--chain <name>', 'the chain or access list to take (default: the input path)')
-    .option('--prefilter', 'where the rules need state, drop only what they surely drop');
+    .option('--prefilter', 'where the rules need state, drop only what they surely drop')
+    .option('--verbose', 'print a notice for each line that a prefilter approximates')
+    .on('option:verbose', () => {
+      verbose = true;
+    });
   if (command.options.some(({ short }) => short === '-i')) return command;
   return command.option('-i, --interface <name>', 'the interface that the packets arrive on');
+}
+
+export function noticesToShow(ruleSet: RuleSet, options: NoticeOptions = {}): string[] {
+  return chooseNotices(ruleSet, { verbose, guarded: ruleSet.guarded !== undefined, ...options });
 }
 
 /** Loads the rules, and prints the reader's notices. */
 export async function readRules(path: string, flags: RuleFlags): Promise<RuleSet> {
   const { loadRules } = await import('../load/load.js');
   const ruleSet = await loadRules(path, flags);
-  ruleSet.notices.forEach(notice);
+  noticesToShow(ruleSet).forEach(notice);
   return ruleSet;
 }
 
-/** Likewise for several interfaces. The file is read once, and a mistake for any of them throws at once. */
+/** Likewise for the filters of several interfaces. The file is read once, and a mistake for any of them throws at once. */
 export async function readRulesFor(
   path: string,
   names: readonly string[],
@@ -42,7 +55,9 @@ export async function readRulesFor(
     import('../control/live/source.js'),
   ]);
   const rulesFor = await openRules(path, flags);
-  new Set(names.flatMap((name) => rulesFor(name).notices)).forEach(notice);
+  new Set(names.map(rulesFor).flatMap((ruleSet) => noticesToShow(ruleSet, { guarded: canRefine(ruleSet) }))).forEach(
+    notice,
+  );
   const source = describeSource(path, flags, rulesFor(names[0]).includes);
   // Interfaces with the same rules get the same object, so that their warnings are computed once.
   const sourced = new Map(names.map(rulesFor).map((ruleSet) => [ruleSet, { ...ruleSet, source }]));

@@ -1,12 +1,17 @@
 import type { Command } from 'commander';
 import type { Check, Finding } from '../../analysis/check.js';
+import type { Coverage } from '../../analysis/coverage.js';
+import { canRefine, refine } from '../../compile/refine.js';
 import { FOUND_SOMETHING, printable } from '../../errors.js';
+import type { RuleSet } from '../../rules/model.js';
 import { countOf } from '../live-command.js';
 import { budgetOption, jsonOption } from '../options.js';
-import { printJson } from '../output/notice.js';
+import { formatCoverage } from '../output/coverage.js';
+import { notice, printJson } from '../output/notice.js';
+import { saysNothingIsDropped } from '../output/rule-notices.js';
 import { Sink } from '../output/sink.js';
 import { formatNumber } from '../output/table.js';
-import { RULES_HELP, type RuleFlags, readRules, takesRules } from '../rule-options.js';
+import { noticesToShow, RULES_HELP, type RuleFlags, takesRules } from '../rule-options.js';
 
 interface Flags extends RuleFlags {
   readonly dot?: string | true;
@@ -37,16 +42,35 @@ async function run(given: string | undefined, flags: Flags, command: Command): P
   const [rules, dot] = given === undefined ? [flags.dot, '-'] : [given, flags.dot === true ? '-' : flags.dot];
   if (typeof rules !== 'string') return command.error("error: missing required argument 'rules'");
   if (dot === '-' && flags.json) command.error('error: --json and --dot both want standard output. Give --dot a file.');
-  const [{ check }, { dotLines }] = await Promise.all([
+  const [{ check }, { dotLines }, { loadRules }] = await Promise.all([
     import('../../analysis/check.js'),
     import('../../analysis/dot.js'),
+    import('../../load/load.js'),
   ]);
-  const ruleSet = await readRules(rules, flags);
+  const ruleSet = await loadRules(rules, flags);
+  const coverage = flags.prefilter ? await summarise(ruleSet) : undefined;
+  if (!coverage) noticesToShow(ruleSet).forEach(notice);
   if (dot !== undefined) new Sink(dot, [rules, ...(ruleSet.includes ?? [])]).finish(dotLines(ruleSet));
   const result = check(ruleSet, flags);
-  if (flags.json) printJson({ ...result, notices: ruleSet.notices });
-  else (dot === '-' ? console.error : console.log)(format(result, flags.all).map(printable).join('\n'));
+  if (flags.json) printJson({ ...result, notices: ruleSet.notices, coverage });
+  else {
+    const print = dot === '-' ? console.error : console.log;
+    if (coverage) print(`${formatCoverage(coverage)}\n`);
+    print(format(result, flags.all).map(printable).join('\n'));
+  }
   if (result.findings.some(({ severity }) => severity === 'error' || flags.strict)) process.exitCode = FOUND_SOMETHING;
+}
+
+/** Prints the notices that hold for the filter which `attach` would make, and says what that drops. */
+async function summarise(ruleSet: RuleSet): Promise<Coverage> {
+  const { coverage } = await import('../../analysis/coverage.js');
+  const attached = refine(ruleSet, { guarded: 'prefilter' });
+  const result = coverage(attached);
+  const idle = result.rows.every(({ verdict, exceptions }) => verdict === 'accept' && exceptions.length === 0);
+  noticesToShow(attached, { guarded: canRefine(ruleSet) }).forEach(notice);
+  // This one says what to do about it, such as to name the interface.
+  if (idle && canRefine(ruleSet)) ruleSet.notices.filter(saysNothingIsDropped).forEach(notice);
+  return result;
 }
 
 function format({ rules, entries, findings, dag }: Check, all = false): string[] {
