@@ -13,7 +13,8 @@ export const needs = {
   build,
   tests: { ...build, ...network, ethtool: 'ethtool', 'clang-format': 'clang-format' },
   bench: { ...build, ...network },
-  vm: { ...build, iproute2: 'ip', 'qemu-system-x86': 'qemu-system-x86_64', 'busybox-static': 'busybox' },
+  hosts: { ...build, ...network, procps: 'sysctl' },
+  vm: { ...build, ...network, 'qemu-system-x86': 'qemu-system-x86_64', 'busybox-static': 'busybox' },
 };
 
 /** The build and the tests do without bpftool, which Ubuntu has no package of. @param {string} name @returns {boolean} */

@@ -1,4 +1,4 @@
-// Installs what is missing, and builds. --tests, --bench and --vm add their tools. --package is npm's `prepare` step.
+// Installs what is missing, and builds. --tests, --bench, --hosts and --vm add their tools. --package is npm's `prepare` step.
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildBpf, buildTypeScript } from './build.js';

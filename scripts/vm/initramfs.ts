@@ -34,10 +34,15 @@ export function buildInitramfs(kernel: Kernel, directory: string, command: reado
     }),
     // `ip netns` changes the root's mount, so the root must be one: chroot will not do.
     '/busybox cp /busybox /host/run/',
+    // The kernel loads the other modules when it needs them, as on a real host.
+    '/busybox cp /modprobe /host/run/',
+    'echo /run/modprobe > /host/proc/sys/kernel/modprobe',
     'export PATH=/usr/sbin:/usr/bin:/sbin:/bin TMPDIR=/run',
     `exec /busybox switch_root /host /bin/sh -c ${quote(`(${inside}); echo "${EXIT_MARK}$?"; /run/busybox poweroff -f`)}`,
   ];
   writeFileSync(join(tree, 'init'), `${init.join('\n')}\n`, { mode: 0o755 });
+  const modprobe = `#!/run/busybox sh\nexec /run/busybox chroot ${quote(kernel.folder)} /busybox modprobe "$@"\n`;
+  writeFileSync(join(tree, 'modprobe'), modprobe, { mode: 0o755 });
   const archive = `${tree}.cpio`;
   const input = `${readdirSync(tree).join('\n')}\n`;
   execFileSync('busybox', ['cpio', '-o', '-H', 'newc', '-F', archive], { cwd: tree, input, stdio: 'pipe' });

@@ -1,6 +1,6 @@
 /** A Debian kernel, unpacked under build/ and not installed. */
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 
 export interface Kernel {
@@ -22,7 +22,16 @@ export function fetchKernel(cache: string, name = newestPackage()): Kernel {
     execFileSync('sh', ['-c', 'dpkg-deb -x ./*.deb . && rm ./*.deb'], { cwd: folder });
   }
   const image = readdirSync(boot).find((file) => file.startsWith('vmlinuz-')) ?? '';
-  return { version: image.slice('vmlinuz-'.length), image: join(boot, image), folder };
+  const version = image.slice('vmlinuz-'.length);
+  addModprobe(folder, version);
+  return { version, image: join(boot, image), folder };
+}
+
+/** Makes the folder a root in which `/busybox modprobe` works. */
+function addModprobe(folder: string, version: string): void {
+  if (existsSync(join(folder, 'busybox'))) return;
+  execFileSync('busybox', ['depmod', '-b', folder, version]);
+  cpSync('/bin/busybox', join(folder, 'busybox'), { dereference: true });
 }
 
 function newestPackage(): string {

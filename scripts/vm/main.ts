@@ -5,7 +5,7 @@ import { createInterface } from 'node:readline';
 import { buildInitramfs, EXIT_MARK } from './initramfs.js';
 import { fetchKernel } from './kernel.js';
 
-const TIMEOUT = 20 * 60_000;
+const TIMEOUT = 40 * 60_000;
 
 /** Two cards on a hub of qemu's own, which leads nowhere. The second has no mergeable receive buffers. */
 const CARDS = ['mac=02:00:00:00:00:01', 'mac=02:00:00:00:00:02,mrg_rxbuf=off,host_mtu=9000'].flatMap((settings, n) => [

@@ -1,9 +1,9 @@
 /** The guest's two virtio cards, which scripts/vm/main.ts joins to each other and to nothing else. */
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
+import { check } from '../support/check.js';
 import { MAIN, projectFile, scratch, watch } from '../support/command.js';
 import { Host } from '../support/network/host.js';
-import { check } from './check.js';
 
 const ip = (host, command) => host.output('ip', command.split(' '));
 

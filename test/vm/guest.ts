@@ -8,12 +8,12 @@ import { parseRules, replay, simulate } from '../../src/index.js';
 import { createKey } from '../../src/packet/key.js';
 import { packets, ruleSets } from '../support/arbitraries.js';
 import { pcap } from '../support/captures.js';
+import { check } from '../support/check.js';
 import { eventually } from '../support/command.js';
 import { fieldCase, manyFields } from '../support/field-cases.js';
 import { scanFrame } from '../support/field-scan.js';
 import { linkFor } from '../support/link.js';
 import { firstMatch, frameOf, withVerdicts } from '../support/packets.js';
-import { check } from './check.js';
 
 async function agrees(ruleSet, sent, classifier) {
   const whole = sent.map(frameOf);
@@ -121,3 +121,4 @@ await check('doctor, attach, a log, changes, a take-over, a trial and detach', a
 });
 
 await import('./cards.js');
+await import('./follow.js');

@@ -1,0 +1,76 @@
+/** `npm run test:hosts -- [WORD…]`: `attach --follow` in front of real firewalls, each in a test host. */
+import assert from 'node:assert/strict';
+import { check } from '../support/check.js';
+import { becomesReachable, dropsAll, followedHost, keepUsing, SECOND, THIRD, within } from '../support/followed.js';
+import { servicesAt } from '../support/network/endpoint.js';
+import { docker } from './docker.js';
+import { firewalld, nftFile, ufw } from './managers.js';
+
+/** The two promises of `--follow`. The second has time added for the probes themselves. */
+const [CHANGE_MS, STAND_DOWN_MS] = [1000, 5000 + 300];
+/** For what has no promised time. */
+const SETTLE_MS = 10_000;
+const KINDS_OF_STRAY = 10;
+
+const FIREWALLS = {
+  'a plain nft file': nftFile,
+  ufw,
+  firewalld,
+  'Docker with iptables-nft': docker('nft'),
+  'Docker with iptables-legacy': docker('legacy'),
+};
+
+for (const [name, setUp] of Object.entries(FIREWALLS)) {
+  await check(`following ${name}`, async (t) => {
+    const host = await followedHost(t);
+    const { peer, receiver, usage } = host;
+    const firewall = await setUp(t, host);
+    const strays = await host.strays();
+    const droppedInXdp = async (port) => {
+      const before = (await host.status()).dropped;
+      for (const service of servicesAt(receiver, port)) if (await peer.reaches(service, 100)) return false;
+      return (await host.status()).dropped - before === 4;
+    };
+    for (const [endpoint, services] of usage) await becomesReachable(endpoint, services, SETTLE_MS);
+    assert.equal((await strays()).length, KINDS_OF_STRAY);
+
+    // These connections are older than the filter.
+    const stopLasting = await keepUsing(usage, 'lasting');
+    let stopNew = await keepUsing(usage, 'new');
+    const controller = await host.follow();
+    t.log(controller.output.trimEnd().replaceAll('\n', '\n  '));
+    assert.deepEqual(await strays(), []);
+    assert.ok(await droppedInXdp(SECOND));
+
+    await firewall.open(SECOND);
+    const opened = await becomesReachable(peer, servicesAt(receiver, SECOND), CHANGE_MS);
+    await dropsAll(strays, SETTLE_MS);
+    await firewall.close(SECOND);
+    await within(SETTLE_MS, 'dropping the closed port in XDP', () => droppedInXdp(SECOND));
+
+    // With or without a filter, ufw and firewalld refuse new connections while they reload.
+    let exchanges = await stopNew();
+    await firewall.reload();
+    for (const [endpoint, services] of usage) await becomesReachable(endpoint, services, CHANGE_MS);
+    stopNew = await keepUsing(usage, 'new');
+    await dropsAll(strays, SETTLE_MS);
+
+    controller.child.kill('SIGKILL');
+    const killed = performance.now();
+    await firewall.open(THIRD);
+    await becomesReachable(peer, servicesAt(receiver, THIRD), STAND_DOWN_MS - (performance.now() - killed));
+    const stoodDown = Math.round(performance.now() - killed);
+    assert.equal((await strays()).length, KINDS_OF_STRAY);
+    const { following, standingDown } = await host.status();
+    assert.ok(following && standingDown);
+
+    await host.follow();
+    assert.deepEqual(await strays(), []);
+    assert.ok(!(await host.status()).standingDown);
+    await becomesReachable(peer, servicesAt(receiver, THIRD), CHANGE_MS);
+    exchanges += (await stopNew()) + (await stopLasting());
+    t.log(
+      `an opened port answered after ${opened} ms, and ${stoodDown} ms after kill -9; ${exchanges} exchanges, none failed`,
+    );
+  });
+}
