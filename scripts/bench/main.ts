@@ -16,6 +16,7 @@ import { type BenchOptions, chosenSets, SIZES } from './options.js';
 import { benchParsing } from './parsing.js';
 import { benchReading } from './reading.js';
 import { benchScale } from './scale.js';
+import { benchStateful } from './stateful.js';
 
 const PARTS: Readonly<Record<string, (options: BenchOptions) => Promise<void>>> = {
   indexed: benchIndexed,
@@ -25,6 +26,7 @@ const PARTS: Readonly<Record<string, (options: BenchOptions) => Promise<void>>> 
   lists: benchLists,
   controller: benchController,
   changes: benchChanges,
+  stateful: benchStateful,
   reading: benchReading,
   parsing: benchParsing,
   against: benchAgainst,
@@ -49,18 +51,19 @@ const command = new Command('npm run bench --')
   .option('--sizes <sizes>', 'only the sets of these sizes', listOf(SIZES))
   .option('--against <folder>', 'time another built checkout beside this one, and by default nothing else')
   .option('--traffic <shapes>', 'the shapes for against and fields', listOf(TRAFFIC_SHAPES), [...TRAFFIC_SHAPES])
-  .option('--rounds <n>', 'timed runs of each side, for against and fields', wholeNumber(1), 15)
+  .option('--rounds <n>', 'timed runs of each side, for against, fields and stateful', wholeNumber(1), 15)
   .parse();
 const flags = command.opts<Flags>();
 const { rules, traffic: shapes, rounds, against } = flags;
-if (!existsSync(join(rules, 'acl1_1k'))) {
+const needsSets = command.args.join() !== 'stateful';
+if (needsSets && !existsSync(join(rules, 'acl1_1k'))) {
   command.error(`${rules} has no acl1_1k. Give --rules a folder of ClassBench sets: see docs/performance.md.`, {
     exitCode: 2,
   });
 }
 
 try {
-  const options = { folder: rules, sets: chosenSets(rules, flags), shapes, rounds, against };
+  const options = { folder: rules, sets: needsSets ? chosenSets(rules, flags) : undefined, shapes, rounds, against };
   const usual = Object.keys(PARTS).filter((part) => (part === 'against') === (against !== undefined));
   for (const part of command.args.length > 0 ? command.args : usual) await PARTS[part](options);
 } catch (error) {
