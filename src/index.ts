@@ -12,6 +12,7 @@ export {
 } from './control/attach.js';
 export { type DetachOptions, detach } from './control/detach.js';
 export { doctor, type Finding as HostFinding } from './control/doctor.js';
+export { type Following, follow } from './control/follow.js';
 export type { Changed, ReloadOptions } from './control/live/change.js';
 export { addRule, confirm, deleteRule, reload } from './control/live/request.js';
 export type { LogEntry } from './control/log.js';

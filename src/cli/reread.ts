@@ -29,6 +29,10 @@ export function sourceInForce(name: string): RuleSource | undefined {
   }
 }
 
+export function isFollowed(name: string): boolean {
+  return Scope.during((scope) => new StoredState(AttachedFilter.require(scope, name)).guard.following);
+}
+
 function requireSource(name: string): RuleSource | undefined {
   return Scope.during((scope) => {
     const state = new StoredState(AttachedFilter.require(scope, name));

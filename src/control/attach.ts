@@ -1,5 +1,6 @@
 import type { ClassifierName } from '../classify/names.js';
 import { HostError, InputError, printable } from '../errors.js';
+import type { Tracking } from '../kernel/host-maps.js';
 import { describeLink, notEthernet } from '../kernel/link.js';
 import { ignoresNativeMode, restartWarning } from '../kernel/nic-drivers.js';
 import { Scope } from '../kernel/scope.js';
@@ -13,6 +14,7 @@ import {
   type XdpMode,
 } from '../kernel/xdp.js';
 import type { RuleSet } from '../rules/model.js';
+import { guardIfPrefilter, LazyFollower } from './guard/lazy-follower.js';
 import { type Changed, type Reload, reloadChange } from './live/change.js';
 import { Channel } from './live/channel.js';
 import { CurrentState } from './live/current-state.js';
@@ -26,8 +28,8 @@ import { disableVlanOffload, fitToOffload } from './vlan-offload.js';
 /** Rules that test the interface differ between interfaces, so they can be given as a function of its name. */
 export type RulesFor = RuleSet | ((name: string) => RuleSet);
 
-const rulesOf = (rules: RulesFor, { name }: NetworkInterface): RuleSet =>
-  typeof rules === 'function' ? rules(name) : rules;
+const rulesOf = (rules: RulesFor, target: NetworkInterface): Promise<RuleSet> =>
+  guardIfPrefilter(target, typeof rules === 'function' ? rules(target.name) : rules);
 
 export interface AttachOptions extends Listeners {
   readonly interfaces: readonly string[];
@@ -46,6 +48,8 @@ export interface AttachedInterface
   extends Pick<Changed, 'rules' | 'classifier' | 'dryRun' | 'confirmWithin' | 'nothingToRollBack'> {
   readonly name: string;
   readonly mode: XdpMode;
+  /** Set in front of the kernel's firewall: the rules as compiled for this host, and what its tracking can be asked. */
+  readonly guard?: Tracking & { readonly ruleSet: RuleSet };
 }
 
 export interface ControllerReloadOptions {
@@ -83,21 +87,30 @@ interface Candidate {
  * counts. A take-over neither confirms rules on trial nor restores rules that were rolled back. If any interface cannot
  * be filtered, all are left as they were.
  */
-export async function attach(rules: RulesFor, options: AttachOptions): Promise<Attachment> {
+export function attach(rules: RulesFor, options: AttachOptions): Promise<Attachment> {
+  return attachWith(new LazyFollower(options), options, (target) => rulesOf(rules, target));
+}
+
+export async function attachWith(
+  follower: LazyFollower,
+  options: AttachOptions,
+  rulesOn: (target: NetworkInterface) => Promise<RuleSet>,
+): Promise<Attachment> {
   const targets = [...new Map(options.interfaces.map(findInterface).map((each) => [each.index, each])).values()];
   if (targets.length === 0) throw new InputError('name at least one interface');
   for (const target of targets) checkLink(target, options);
   const offloads = new Scope();
   try {
-    const ruleSets = targets.map((target) => {
-      const given = rulesOf(rules, target);
+    const ruleSets: RuleSet[] = [];
+    for (const target of targets) {
       if (options.disableVlanOffload) offloads.defer(disableVlanOffload(target));
-      const { ruleSet, notices } = fitToOffload(target, given);
+      const { ruleSet, notices } = fitToOffload(target, await rulesOn(target));
       for (const notice of notices) options.onNotice?.(notice);
-      return ruleSet;
-    });
-    return await attachAll(targets, ruleSets, options);
+      ruleSets.push(ruleSet);
+    }
+    return await attachAll(targets, ruleSets, options, follower);
   } catch (error) {
+    for (const target of targets) follower.loaded?.remove(target);
     offloads.close();
     throw error;
   }
@@ -107,6 +120,7 @@ function attachAll(
   targets: readonly NetworkInterface[],
   ruleSets: readonly RuleSet[],
   options: AttachOptions,
+  follower: LazyFollower,
 ): Promise<Attachment> {
   const { classifier = 'auto', dryRun = false, confirmWithin } = options;
   const changes = ruleSets.map((ruleSet) => reloadChange(ruleSet, { classifier, dryRun, confirmWithin }));
@@ -115,7 +129,7 @@ function attachAll(
     try {
       const candidates: Candidate[] = [];
       for (const [index, target] of targets.entries()) {
-        candidates.push(await getReady(target, changes[index], options, scope, undo));
+        candidates.push(await getReady(target, changes[index], options, follower, { scope, undo }));
       }
       const modes = new Map<Candidate, XdpMode>();
       // Unfiltered interfaces go first: they are the ones that may fail, and undoing a take-over would lose some
@@ -123,7 +137,7 @@ function attachAll(
       for (const each of candidates.toSorted((a, b) => Number(!!a.previous) - Number(!!b.previous))) {
         modes.set(each, place(each, options, undo));
       }
-      return control(candidates, modes, options);
+      return control(candidates, modes, options, follower);
     } catch (error) {
       undo.close();
       throw error;
@@ -143,8 +157,8 @@ async function getReady(
   target: NetworkInterface,
   change: Reload,
   options: AttachOptions,
-  scope: Scope,
-  undo: Scope,
+  follower: LazyFollower,
+  { scope, undo }: { scope: Scope; undo: Scope },
 ): Promise<Candidate> {
   const previous = AttachedFilter.find(scope, target);
   if (previous) checkTakeOver(previous, options);
@@ -153,7 +167,10 @@ async function getReady(
   const held = new Scope();
   undo.defer(() => held.close());
   const channel = await Channel.open(held);
-  const prepared = await prepare(decision, state, { lease: channel.lease });
+  const prepared = await prepare(decision, state, {
+    lease: channel.lease,
+    fill: (next) => follower.fill(target, next),
+  });
   undo.defer(() => prepared.filter.close());
   return { target, previous, held, channel, prepared, changed: describe(target.name, decision, prepared.deadline) };
 }
@@ -208,9 +225,10 @@ function control(
   candidates: readonly Candidate[],
   modes: ReadonlyMap<Candidate, XdpMode>,
   listeners: Listeners,
+  follower: LazyFollower,
 ): Attachment {
   const supervisors = candidates.map(
-    ({ target, prepared, channel, held }) => new Supervisor(target, prepared, channel, held, listeners),
+    ({ target, prepared, channel, held }) => new Supervisor(target, prepared, channel, held, listeners, follower),
   );
   for (const [{ held, target }, mode] of modes) startWatchdog(held, target, mode, listeners.onNotice);
   for (const { changed } of candidates) tell(listeners, changed);
@@ -220,7 +238,10 @@ function control(
   return {
     interfaces: candidates.map((each) => {
       const { interface: name, rules, classifier, dryRun, confirmWithin, nothingToRollBack } = each.changed;
+      const { image, host, conntrack } = each.prepared.filter;
+      const [{ ruleSet }] = image.plans;
       return {
+        ...(host && ruleSet.guarded && { guard: { ruleSet, ...host.tracking, ...(!conntrack && { families: [] }) } }),
         name,
         mode: modes.get(each) as XdpMode,
         classifier,
@@ -237,7 +258,8 @@ function control(
     ),
     async reload(rules, { confirmWithin, automatic } = {}) {
       // All are read first, so that rules which are wrong for one interface change none.
-      const changes = candidates.map(({ target }) => reloadChange(rulesOf(rules, target), { confirmWithin }));
+      const ruleSets = await Promise.all(candidates.map(({ target }) => rulesOf(rules, target)));
+      const changes = ruleSets.map((ruleSet) => reloadChange(ruleSet, { confirmWithin }));
       const how = { unattended: true, automatic: automatic ? 'watch' : undefined } as const;
       const outcomes = await Promise.allSettled(
         supervisors.flatMap((supervisor, index) =>

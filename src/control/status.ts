@@ -27,6 +27,13 @@ export interface InterfaceStatus extends Totals {
   readonly confirmWithin: number | null;
   /** If so, the interface receives packets and the filter sees none of them: it is attached, and does not filter. */
   readonly bypassed: boolean;
+  /** If so, the rules are those of the kernel's firewall. */
+  readonly following: boolean;
+  /**
+   * If so, no controller vouches for the filter's knowledge of the host. It drops nothing on followed rules, nor on
+   * connection state.
+   */
+  readonly standingDown: boolean;
   /** How many orders have been published. */
   readonly reorders: number;
   /** Entries and index nodes visited, in all and for each packet. */
@@ -76,6 +83,7 @@ function describe(filter: AttachedFilter, bypassed: boolean): InterfaceStatus {
     ...{ name: target.name, mode, classifier, file, controller: lease?.pid ?? null, dryRun },
     confirmWithin: state.inForce === 0 && secondsLeft !== undefined ? secondsLeft : null,
     bypassed,
+    ...state.guard,
     ...{
       accepted,
       dropped,

@@ -51,6 +51,8 @@ export function checkTags(target: NetworkInterface, file: string, rules: readonl
  * Adapts the rules to the interface's VLAN offload. A prefilter then passes any packet that a tag could get accepted.
  */
 export function fitToOffload(target: NetworkInterface, ruleSet: RuleSet): { ruleSet: RuleSet; notices: string[] } {
+  // Guarded rules were compiled for the frames as this interface shows them.
+  if (ruleSet.guarded) return { ruleSet, notices: [] };
   if (!ruleSet.approximate) return { ruleSet, notices: checkTags(target, ruleSet.file, ruleSet.rules) };
   if (!ruleSet.rules.some(needsTags)) return { ruleSet, notices: [] };
   const link = describeLink(target);

@@ -61,6 +61,12 @@ export interface Rule {
   readonly matches: readonly Match[];
 }
 
+/** Digests of guarded rules as they were compiled, and of all that was then known about the host. */
+export interface CompiledFor {
+  readonly rules: string;
+  readonly situation: string;
+}
+
 export interface RuleSet {
   /** The file's name, for messages. */
   readonly file: string;
@@ -79,6 +85,7 @@ export interface RuleSet {
    * path is `ELSEWHERE`.
    */
   readonly guarded?: 'prefilter' | 'follow';
+  readonly compiledFor?: CompiledFor;
   /** The other files that were read, and the folders that were searched for them. */
   readonly includes?: readonly string[];
   /** Set if the file said nothing at all, as when an editor has just emptied it. */

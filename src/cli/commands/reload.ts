@@ -51,14 +51,15 @@ async function run(rules: string | undefined, flags: Flags): Promise<void> {
 }
 
 async function reloadEach(path: string | undefined, flags: Flags): Promise<void> {
-  const [{ reload }, { readEach, readingFor }] = await Promise.all([
+  const [{ reload, reloadFollowed }, { isFollowed, readEach, readingFor }] = await Promise.all([
     import('../../control/live/request.js'),
     import('../reread.js'),
   ]);
-  const rulesFor = await readEach(flags.interface, (name) => readingFor(name, path, flags));
-  await warnOfLockOut(flags.interface.map(rulesFor), flags);
+  const withFile = flags.interface.filter((name) => path !== undefined || !isFollowed(name));
+  const rulesFor = await readEach(withFile, (name) => readingFor(name, path, flags));
+  await warnOfLockOut(withFile.map(rulesFor), flags);
   const change = async (name: string): Promise<Changed> => {
-    const changed = await reload(name, rulesFor(name), flags);
+    const changed = await (withFile.includes(name) ? reload(name, rulesFor(name), flags) : reloadFollowed(name, flags));
     if (changed.confirmWithin !== null) await tidyLater([name]);
     return changed;
   };

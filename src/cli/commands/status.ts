@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { describeBypass } from '../../control/monitor/messages.js';
+import { describeBypass, describeStandingDown } from '../../control/monitor/messages.js';
 import type { InterfaceStatus } from '../../control/status.js';
 import { interfacesOption, jsonOption } from '../options.js';
 import { printJson } from '../output/notice.js';
@@ -26,7 +26,8 @@ export function defineStatus(program: Command): void {
 function format(each: InterfaceStatus, reloadFailed: boolean, all?: boolean): string {
   const rows = [
     ['interface', `${each.name}, in ${each.mode} mode`],
-    ['rules', each.file],
+    ['rules', each.following ? "following the kernel's firewall" : each.file],
+    ...(each.standingDown ? [['standing down', describeStandingDown(each.following)]] : []),
     ...(reloadFailed ? [['last reload', 'failed, so the earlier rules are in force']] : []),
     ['classifier', each.classifier],
     ['controller', each.controller === null ? 'none, so the order stays as it is' : `pid ${each.controller}`],

@@ -1,5 +1,6 @@
 /** Lays out one frame of `top`. It knows nothing of terminals, clocks or the kernel. */
 import type { Absence, Activity, Flow } from '../../control/monitor/activity.js';
+import { describeStandingDown } from '../../control/monitor/messages.js';
 import { printable } from '../../errors.js';
 import { countOf } from '../live-command.js';
 import { formatNumber } from '../output/table.js';
@@ -84,10 +85,11 @@ function warnings(activity: Activity, width: number): Line[] {
 }
 
 function statesOf(activity: Activity): { brief: string; more: string }[] {
-  const { bypassed, lastReloadFailed, dryRun, confirmWithin, controller } = activity;
+  const { bypassed, lastReloadFailed, dryRun, confirmWithin, controller, following, standingDown } = activity;
   const trial = { brief: `trial ${Math.ceil(confirmWithin ?? 0)} s`, more: 'rolled back without "mrf confirm"' };
   return [
     ...(bypassed ? [{ brief: 'bypassed', more: 'packets arrive, and the filter sees none' }] : []),
+    ...(standingDown ? [{ brief: 'standing down', more: describeStandingDown(following) }] : []),
     ...(lastReloadFailed ? [{ brief: 'reload failed', more: 'the earlier rules are in force' }] : []),
     ...(dryRun ? [{ brief: 'dry run', more: 'nothing is dropped' }] : []),
     ...(confirmWithin === null ? [] : [trial]),

@@ -27,8 +27,17 @@ export interface Reload extends ReloadOptions {
   readonly automatic?: 'watch' | 'start';
 }
 
+/** Only a controller makes this change. The keys are the digests of the rules to replace, as in `CompiledFor`. */
+export interface Recompiled {
+  readonly kind: 'recompiled';
+  readonly replacements: ReadonlyMap<string | undefined, RuleSet>;
+}
+
 export type Change =
   | Reload
+  | Recompiled
+  /** A reload of a followed interface: the controller reads the firewall again, and the options take effect. */
+  | ({ readonly kind: 'follow' } & ReloadOptions)
   /** Without `at`, the rule goes last. Without `text`, rule `at` is deleted. `ssh` is the operator's connection. */
   | { readonly kind: 'edit'; readonly at?: number; readonly text?: string; readonly ssh?: string }
   /** Deletes the rule with this text. Its number is found within the change, so no other change can shift it. */

@@ -11,7 +11,7 @@ import type { CurrentState, Generation } from './current-state.js';
 import { type Decision, isFiltering, isPending, noteRollback, unchanged } from './decision.js';
 import { discardWarnings } from './discarded.js';
 import { identicalRules, sameRules } from './same.js';
-import { sameFile, sameSource } from './source.js';
+import { sameContent, sameFile, sameSource } from './source.js';
 import { isUnconfirmed, unconfirmedOf, withoutRules, withTrial } from './unconfirmed.js';
 
 /** The rules that a trial on a first attach rolls back to. */
@@ -29,10 +29,13 @@ export function decideFirst(change: Reload): Decision {
 
 export function changesNothing(state: CurrentState, change: Reload): boolean {
   refuseBlank(change.ruleSet);
-  const { file, source, requested, dryRun } = state.attached.manifest.generations[state.inForce];
+  const { file, source, requested, dryRun, compiledFor } = state.attached.manifest.generations[state.inForce];
   // A reload by an operator can start or end a trial, which is a change even if the rules are the same.
   if (!change.unattended && (change.confirmWithin !== undefined || isPending(state))) return false;
   const { ruleSet, classifier = requested } = change;
+  // A prefilter is compiled again when the host changes, and then lines may matter that make no difference now.
+  const sameBasis = sameContent(source, ruleSet.source) && compiledFor?.situation === ruleSet.compiledFor?.situation;
+  if (ruleSet.guarded === 'prefilter' && !sameBasis) return false;
   return (
     classifier === requested &&
     (change.dryRun ?? dryRun) === dryRun &&

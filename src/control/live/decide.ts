@@ -8,6 +8,7 @@ import { mapRules } from '../../rules/mapping.js';
 import { checkTags, fitToOffload } from '../vlan-offload.js';
 import type { Change } from './change.js';
 import type { CurrentState } from './current-state.js';
+import { decideRecompiled } from './decide-recompiled.js';
 import { changesNothing, decideReload } from './decide-reload.js';
 import {
   continueTrial,
@@ -25,6 +26,13 @@ import { editWarnings } from './warnings.js';
 
 /** Undefined if there is nothing to do. Some drivers restart the link whenever the program is replaced. */
 export async function decide(state: CurrentState, change: Change): Promise<Decision | undefined> {
+  if (change.kind === 'recompiled') return decideRecompiled(state, change);
+  const following = state.attached.manifest.generations[state.inForce].guarded === 'follow';
+  if (following && (change.kind === 'reload' || change.kind === 'edit')) throw refusalToChangeFollowed(state);
+  if (change.kind === 'follow') {
+    const same = { ...change, kind: 'reload', ruleSet: state.ruleSet(state.inForce) } as const;
+    return !following || changesNothing(state, same) ? undefined : decideReload(state, same);
+  }
   if (change.kind === 'reload') {
     const { ruleSet, notices } = fitToOffload(state.attached.target, change.ruleSet);
     const fitted = { ...change, ruleSet };
@@ -47,6 +55,14 @@ export async function decide(state: CurrentState, change: Change): Promise<Decis
     : 'and has been rolled back';
   const notices = [`the change on ${name} was not confirmed in time, ${outcome}`];
   return { ...decision, notices, rolledBack: idle ? undefined : decision.warnings };
+}
+
+function refusalToChangeFollowed({ attached }: CurrentState): InputError {
+  const name = printable(attached.target.name);
+  return new InputError(
+    `${name} follows the kernel's firewall, so change the rules there. ` +
+      `To give it rules of its own, stop its controller and run "mrf attach RULES -i ${name}".`,
+  );
 }
 
 function decideConfirm(state: CurrentState): Decision {

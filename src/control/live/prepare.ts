@@ -24,11 +24,14 @@ import { unconfirmedOf } from './unconfirmed.js';
 export interface Prepared {
   readonly filter: Filter;
   readonly deadline: bigint | undefined;
+  readonly warnings: readonly string[];
 }
 
 interface Means {
   readonly lease: number | undefined;
   readonly spare?: Spare;
+  /** Fills the host maps of a guarded program. Resolves to warnings. */
+  readonly fill: (filter: Filter) => Promise<readonly string[]>;
 }
 
 /** Carries a change out. The caller closes the new filter, if there is one. Throws `HookChanged` if it lost a race. */
@@ -47,7 +50,8 @@ export async function replace(
     next?.filter.close();
     throw error;
   }
-  return { next, changed: describe(target.name, decision, next?.deadline) };
+  const warnings = [...(decision.warnings ?? []), ...(next?.warnings ?? [])];
+  return { next, changed: describe(target.name, { ...decision, warnings }, next?.deadline) };
 }
 
 export async function prepare(
@@ -60,6 +64,7 @@ export async function prepare(
     { spare: means.spare, inherited: state?.attached.inherited },
   );
   try {
+    const warnings = filter.host ? await means.fill(filter) : [];
     const keep = (name: string, bytes: Buffer): number => filter.bind(createConstant(filter.scope, name, bytes));
     const records = generations.map((generation): GenerationRecord => {
       const { plan, stored } = generation;
@@ -82,7 +87,7 @@ export async function prepare(
     const trials = { unconfirmed: unconfirmed ?? (state && unconfirmedOf(state)), rolledBack };
     const manifest = { generations: records, deadline: deadline?.toString(), ...links, ...trials };
     keep('mrf_manifest', encodeManifest(manifest, filter.image.packing ? 2 : 1));
-    return { filter, deadline };
+    return { filter, deadline, warnings };
   } catch (error) {
     filter.close();
     throw error;
@@ -91,7 +96,7 @@ export async function prepare(
 
 function record({ plan, requested, source }: Successor, rules: GenerationRecord['rules']): GenerationRecord {
   const { classifier, dryRun = false, ruleSet } = plan;
-  const { file, families, policy, guarded } = ruleSet;
+  const { file, families, policy, guarded, compiledFor } = ruleSet;
   return {
     file,
     families,
@@ -100,6 +105,7 @@ function record({ plan, requested, source }: Successor, rules: GenerationRecord[
     classifier,
     dryRun,
     guarded,
+    compiledFor,
     rules,
     orderLength: orderLength(plan.families),
     source,

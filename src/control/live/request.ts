@@ -6,7 +6,8 @@ import { AttachedFilter } from '../../kernel/state/attached.js';
 import type { Lease } from '../../kernel/state/lease.js';
 import { findInterface } from '../../kernel/xdp.js';
 import type { RuleSet } from '../../rules/model.js';
-import { type Change, type Changed, type ReloadOptions, reloadChange } from './change.js';
+import { guardIfPrefilter } from '../guard/lazy-follower.js';
+import { type Change, type Changed, checkTrialLength, type ReloadOptions, reloadChange } from './change.js';
 import { retryOnLostRace } from './retry.js';
 import { findSshConnection } from './ssh.js';
 import { decodeAnswer, encodeChange, GREETING, PROTOCOL, readLine, socketPath } from './wire.js';
@@ -16,7 +17,17 @@ const GREETING_TIMEOUT = 2000;
 
 /** Replaces the rules in one step. Totals, the counts of unchanged rules and the learned order carry over. */
 export async function reload(name: string, ruleSet: RuleSet, options: ReloadOptions = {}): Promise<Changed> {
-  return requestWithTags(name, reloadChange(ruleSet, options), options);
+  const change = reloadChange(ruleSet, options);
+  return withTags(name, options, async () =>
+    request(name, { ...change, ruleSet: await guardIfPrefilter(findInterface(name), ruleSet) }),
+  );
+}
+
+/** Has a followed interface's controller read the firewall again, and applies the options. */
+export function reloadFollowed(name: string, options: ReloadOptions): Promise<Changed> {
+  const { classifier, dryRun, confirmWithin } = options;
+  checkTrialLength(confirmWithin);
+  return withTags(name, options, () => request(name, { kind: 'follow', classifier, dryRun, confirmWithin }));
 }
 
 /** Inserts one rule, in nftables syntax, as rule number `at`. By default it goes last. */
@@ -26,7 +37,7 @@ export function addRule(
   options: { readonly at?: number } & Pick<ReloadOptions, 'disableVlanOffload'> = {},
 ): Promise<Changed> {
   const at = options.at === undefined ? undefined : orZero(options.at);
-  return requestWithTags(name, { kind: 'edit', at, text, ssh: findSshConnection() }, options);
+  return withTags(name, options, () => request(name, { kind: 'edit', at, text, ssh: findSshConnection() }));
 }
 
 /** Deletes the rule with this number or this text. Later rules move up by one, so only the text is safe in a race. */
@@ -46,10 +57,10 @@ export function confirm(name: string): Promise<Changed> {
 }
 
 /** Turns off VLAN offload if asked, and makes the change. If the change fails, the offload is restored. */
-async function requestWithTags(name: string, change: Change, options: ReloadOptions): Promise<Changed> {
-  if (!options.disableVlanOffload) return request(name, change);
+async function withTags(name: string, options: ReloadOptions, change: () => Promise<Changed>): Promise<Changed> {
+  if (!options.disableVlanOffload) return change();
   const restore = (await import('../vlan-offload.js')).disableVlanOffload(findInterface(name));
-  return request(name, change).catch((error: unknown) => {
+  return change().catch((error: unknown) => {
     restore();
     throw error;
   });
@@ -61,12 +72,8 @@ export function request(name: string, change: Change): Promise<Changed> {
     const { lease } = attached;
     const answer = lease?.protocol === PROTOCOL && (await ask(lease, change));
     if (answer) return answer;
-    // Imported only here: when a controller makes the change, these imports would take longer than the change itself.
-    const [{ replace }, { CurrentState }] = await Promise.all([import('./prepare.js'), import('./current-state.js')]);
-    const { next, changed } = await replace(new CurrentState(attached), change, {
-      lease: lease && attached.manifest.lease,
-    });
-    next?.filter.close();
+    // Imported only here: when a controller makes the change, this import would take longer than the change itself.
+    const changed = await (await import('./unsupervised.js')).changeDirectly(attached, change);
     if (!lease || lease.protocol === PROTOCOL) return changed;
     return { ...changed, notices: [...changed.notices, describeOtherVersion(name)] };
   });

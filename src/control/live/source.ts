@@ -48,6 +48,11 @@ export function sameSource(a: RuleSource | undefined, b: RuleSource | undefined)
   return !!a && !!b && sameFile(a.path, b.path) && optionWords(a.options) === optionWords(b.options);
 }
 
+/** Whether the files held the same each time. */
+export function sameContent(a: RuleSource | undefined, b: RuleSource | undefined): boolean {
+  return !!a && !!b && Object.values(a.files).join() === Object.values(b.files).join();
+}
+
 /** As on a command line. */
 export function optionWords({ format, chain, prefilter }: ReadOptions): string {
   const words = [format && `--format ${format}`, chain !== undefined && `--chain ${chain}`, prefilter && '--prefilter'];

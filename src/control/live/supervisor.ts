@@ -1,9 +1,11 @@
 import { HostError, printable } from '../../errors.js';
+import type { Filter } from '../../kernel/filter.js';
 import { Spare } from '../../kernel/program.js';
 import { Scope } from '../../kernel/scope.js';
 import { AttachedFilter, describeProgram, ForeignProgram } from '../../kernel/state/attached.js';
 import { type NetworkInterface, NO_PROGRAM, queryHook, swapProgram } from '../../kernel/xdp.js';
 import { Controller } from '../controller.js';
+import type { LazyFollower } from '../guard/lazy-follower.js';
 import { drainLog, type LogEntry } from '../log.js';
 import type { Change, Changed } from './change.js';
 import type { Channel } from './channel.js';
@@ -47,16 +49,22 @@ export class Supervisor {
     private readonly channel: Channel,
     held: Scope,
     private readonly listeners: Listeners,
+    private readonly follower: LazyFollower,
   ) {
     this.done = new Promise<unknown>((resolve) => {
       this.end = (failure) => {
         this.ending = true;
         channel.handler = undefined;
         clearInterval(this.timer);
+        follower.loaded?.remove(target);
         resolve(failure);
       };
     }).then((failure) => this.release(held, failure));
-    channel.handler = (change) => this.change(change);
+    channel.handler = async (change) => {
+      if (change.kind === 'follow') await follower.loaded?.refresh();
+      return this.change(change);
+    };
+    this.tellFollower();
     this.run();
   }
 
@@ -89,6 +97,13 @@ export class Supervisor {
     setImmediate(() => this.running && this.spare.prepare(this.current.filter.config, this.current.filter.inherited));
   }
 
+  /** The follower writes to the program's maps, so it must let go of one before that is closed. */
+  private tellFollower(): void {
+    const { filter } = this.current;
+    if (!filter.host || !this.running) this.follower.loaded?.remove(this.target);
+    else this.follower.loaded?.keep(this.target, { filter, change: (change) => this.change(change) });
+  }
+
   private async replace(change: Change): Promise<Changed> {
     await this.controller.stop();
     const old = this.current.filter;
@@ -97,15 +112,22 @@ export class Supervisor {
         const attached = this.findOwn(scope);
         if (!attached) throw new HostError(`the filter is no longer on ${printable(this.target.name)}`);
         const plans = attached.program.id === this.programId ? old.image.plans : [];
-        return replace(new CurrentState(attached, plans), change, { lease: this.channel.lease, spare: this.spare });
+        const fill = (filter: Filter): Promise<string[]> => this.follower.fill(this.target, filter);
+        return replace(new CurrentState(attached, plans), change, {
+          lease: this.channel.lease,
+          spare: this.spare,
+          fill,
+        });
       });
       if (!next) return changed;
       this.current = next;
+      this.tellFollower();
       if (old.log) await old.barrier.pass();
       drainLog(old, this.target.name, this.listeners.onLog);
       old.close();
       return changed;
     } finally {
+      this.tellFollower();
       this.run();
     }
   }

@@ -16,7 +16,7 @@ export const GREETING = 'ready';
  * Raise this version whenever a change gains a field or rule text gains a new meaning. A controller ignores unknown
  * fields and parses rules by its own code, so a command uses only a controller with the same version.
  */
-export const PROTOCOL = 2;
+export const PROTOCOL = 3;
 
 /**
  * An abstract socket is private to the network namespace and leaves no file. Node versions pad short names differently.

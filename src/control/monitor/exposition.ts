@@ -37,6 +37,12 @@ export function expose(readings: ReadonlyMap<string, Reading | undefined>): Prom
     [{ mode, classifier, policy, file: printable(file) }, 1],
   ]);
   addForEach('mrf_bypassed', 'Whether packets arrive and the filter sees none.', ({ setting }) => +setting.bypassed);
+  addForEach('mrf_following', "Whether the rules are the kernel's firewall.", ({ setting }) => +setting.following);
+  addForEach(
+    'mrf_standing_down',
+    'Whether drops on followed rules and on connection state are suspended.',
+    ({ setting }) => +setting.standingDown,
+  );
   addForEach('mrf_last_reload_successful', 'Whether the last reload succeeded.', ({ setting }) =>
     setting.lastReloadFailed ? 0 : 1,
   );

@@ -15,7 +15,16 @@ import type { Checkpoint } from './checkpoint.js';
 /** How a filter is run. */
 export type Setting = Pick<
   InterfaceStatus,
-  'name' | 'mode' | 'classifier' | 'file' | 'controller' | 'dryRun' | 'confirmWithin' | 'bypassed'
+  | 'name'
+  | 'mode'
+  | 'classifier'
+  | 'file'
+  | 'controller'
+  | 'dryRun'
+  | 'confirmWithin'
+  | 'bypassed'
+  | 'following'
+  | 'standingDown'
 > & { readonly lastReloadFailed: boolean };
 
 /** A filter at one moment. */
@@ -74,7 +83,7 @@ export class Reader {
       return {
         setting: {
           ...{ name, mode, classifier, file, controller: lease?.pid ?? null, dryRun, confirmWithin },
-          ...{ bypassed, lastReloadFailed: Boolean(lastReloadFailed) },
+          ...{ bypassed, lastReloadFailed: Boolean(lastReloadFailed), ...state.guard },
         },
         ...{ time, generation, accepted, dropped, checks, reorders, failedReloads, policy, rules, counters },
         ...(withPositions && { positions: bestPositions(state.order(inForce), rules.length) }),

@@ -1,17 +1,20 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MrfError } from '../../errors.js';
+import { MrfError, printable } from '../../errors.js';
 import { Scope } from '../../kernel/scope.js';
 import { AttachedFilter } from '../../kernel/state/attached.js';
-import { findInterface } from '../../kernel/xdp.js';
+import { StoredState } from '../../kernel/state/stored.js';
+import { findInterface, type NetworkInterface } from '../../kernel/xdp.js';
 import { checkBypass } from './bypass.js';
 import { CONTENT_TYPE, expose } from './exposition.js';
-import { describeBypass } from './messages.js';
+import { describeBypass, describeStandingDown } from './messages.js';
 import { Reader, type Reading } from './reader.js';
 import type { Answer, Routes } from './server.js';
 
 /** After a scrape, the next waits this many times as long as it took, but no more than so many milliseconds. */
 const REST_FACTOR = 9;
 const LONGEST_REST = 2000;
+/** Milliseconds for a filter that stands down to resume, and between looks at it. */
+const [RESUME_WAIT, RESUME_POLL] = [800, 50];
 
 export function monitoringRoutes(interfaces: readonly string[]): Routes {
   // Series keep the name that was given, so that a renamed interface breaks no graph or alert.
@@ -44,10 +47,22 @@ async function findFault(reader: Reader): Promise<string | undefined> {
   try {
     const target = reader.locate();
     const mode = Scope.during((scope) => AttachedFilter.require(scope, target).mode);
-    return (await checkBypass(target)) ? describeBypass(target.name, mode) : undefined;
+    return (await checkBypass(target)) ? describeBypass(target.name, mode) : await checkStandingDown(target);
   } catch (error) {
     if (error instanceof MrfError) return error.message;
     throw error;
+  }
+}
+
+/** Every change of the host stands a filter down for a moment, and that is no fault. */
+async function checkStandingDown(target: NetworkInterface): Promise<string | undefined> {
+  for (let waited = 0; ; waited += RESUME_POLL) {
+    const { following, standingDown } = Scope.during(
+      (scope) => new StoredState(AttachedFilter.require(scope, target)).guard,
+    );
+    if (!standingDown) return undefined;
+    if (waited >= RESUME_WAIT) return `${printable(target.name)} is standing down: ${describeStandingDown(following)}`;
+    await sleep(RESUME_POLL);
   }
 }
 

@@ -44,6 +44,7 @@ export interface GenerationRecord {
   readonly classifier: ChosenClassifier;
   readonly dryRun: boolean;
   readonly guarded?: RuleSet['guarded'];
+  readonly compiledFor?: RuleSet['compiledFor'];
   readonly rules: StoredRules;
   /** The number of words that it has in the order map. */
   readonly orderLength: number;

@@ -2,6 +2,7 @@ import type { Counters } from '../../classify/counters.js';
 import type { Description } from '../../rules/encode.js';
 import type { RuleSet } from '../../rules/model.js';
 import { CpuStates } from '../cpus.js';
+import { HostMaps } from '../host-maps.js';
 import { mapMemory, readConstant } from '../maps.js';
 import type { AttachedFilter } from './attached.js';
 import { accountOf, type Balance, type CarriedCounts, decodeCarriedCounts } from './carried-counts.js';
@@ -22,15 +23,24 @@ export class StoredState {
   }
 
   ruleSet(generation: number): RuleSet {
-    const { file, families, policy, rules, guarded } = this.attached.manifest.generations[generation];
+    const { file, families, policy, rules, guarded, compiledFor, source } =
+      this.attached.manifest.generations[generation];
     return {
       file,
       families,
       policy,
       rules: unpackRules(readConstant(this.attached.map(rules.map)), rules),
       notices: [],
-      ...(guarded && { guarded, approximate: true }),
+      ...(guarded && { guarded, compiledFor, source, approximate: true }),
     };
+  }
+
+  /** Whether the rules in force are the kernel's firewall, and whether a guarded program has lost its heartbeat. */
+  get guard(): { following: boolean; standingDown: boolean } {
+    const { manifest, scope } = this.attached;
+    const { guarded } = manifest.generations[this.inForce];
+    const standingDown = guarded !== undefined && HostMaps.among(scope, this.attached.inherited)?.aliveFor === 0;
+    return { following: guarded === 'follow', standingDown };
   }
 
   /** The published order, as `describeOrder` gives it. */
