@@ -10,7 +10,7 @@ import { PcapWriter } from '../../src/traffic/pcap-writer.js';
 import type { Host } from '../../test/support/network/host.js';
 import { createHosts, giveAddresses } from '../../test/support/network/hosts.js';
 import { startSender } from '../../test/support/network/send.js';
-import { framesOf, makeProbes } from './probes.js';
+import { framesOf, isUnicast, makeProbes } from './probes.js';
 
 export interface Trial {
   readonly text: string;
@@ -100,12 +100,6 @@ function oneForEachConnection(probes: readonly Packet[]): Packet[] {
   const connection = ({ protocol, saddr, daddr, sport, dport }: Packet): string =>
     [protocol, ...[`${saddr}:${sport}`, `${daddr}:${dport}`].sort()].join();
   return [...new Map(probes.map((probe) => [connection(probe), probe])).values()];
-}
-
-/** A host can own no other kind of address. */
-function isUnicast({ family, daddr = 0n }: Packet): boolean {
-  if (family === 'ipv6') return daddr >> 112n !== 0n && daddr >> 120n !== 0xffn;
-  return ![0n, 127n].includes(daddr >> 24n) && daddr >> 24n < 224n;
 }
 
 async function takeSeen(receiver: Host): Promise<Set<number>> {

@@ -64,6 +64,12 @@ export function makeProbes(ruleSet: RuleSet, text: string, count: number, seed: 
   });
 }
 
+/** A host can own no other kind of address. */
+export function isUnicast({ family, daddr = 0n }: Packet): boolean {
+  if (family === 'ipv6') return daddr >> 112n !== 0n && daddr >> 120n !== 0xffn;
+  return ![0n, 127n].includes(daddr >> 24n) && daddr >> 24n < 224n;
+}
+
 /**
  * The IPv4 id or the IPv6 flow label is the probe's number plus one, since the hosts' own packets may have 0 there. With
  * `fragmented`, an IPv4 packet is in two frames.
