@@ -10,6 +10,7 @@ export function readingOf(text: string, packets: number[], { setting = {}, ...mo
   return {
     setting: {
       ...{ name: 'eth0', mode: 'native', classifier: 'mrf-fast', file: 'edge.nft' },
+      ...{ following: false, standingDown: false },
       ...{ controller: 7, dryRun: false, confirmWithin: null, bypassed: false, lastReloadFailed: false, ...setting },
     },
     ...{ time: 0, generation: '1.0', accepted, dropped, checks: 0, reorders: 0, failedReloads: 0, policy, rules },
