@@ -107,6 +107,7 @@ function bind(koffi: typeof Koffi, libbpf: ReturnType<typeof Koffi.load>) {
     receive: c<(fd: number, into: Bytes, size: number, flags: number) => number>('long recv(int, void *, size_t, int)'),
     poll: c<Blocking<[fds: Pointer, count: number, milliseconds: number]>>('int poll(void *, unsigned long, int)'),
     eventFd: c<(count: number, flags: number) => number>('int eventfd(unsigned int, int)'),
+    setNamespace: c<(fd: number, type: number) => number>('int setns(int, int)'),
     pageSize: c<() => number>('int getpagesize()'),
     interfaceIndex: c<(name: string) => number>('uint32_t if_nametoindex(str)'),
   };
