@@ -27,7 +27,8 @@ export interface BridgeSettings {
 export function readBridgeSettings(): BridgeSettings {
   const isOn = (name: string): boolean => {
     const path = `/proc/sys/net/bridge/bridge-nf-${name}`;
-    return existsSync(path) && readFileSync(path, 'latin1').trim() !== '0';
+    // A service with ProcSubset=pid sees no sysctls at all, and must assume the worst.
+    return existsSync(path) ? readFileSync(path, 'latin1').trim() !== '0' : !existsSync('/proc/sys/net');
   };
   const loaded = (...modules: string[]): boolean => modules.some((name) => existsSync(`/sys/module/${name}`));
   return {

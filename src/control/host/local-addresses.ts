@@ -14,14 +14,14 @@ const isLinkLocal = ({ family, value }: Address): boolean => family === 'ipv6' &
  * one has none yet. All the `deliveries` have the same table.
  */
 export function localAddresses(
-  { routes, rules }: Inventory,
+  { layers, routes, rules }: Inventory,
   deliveries: readonly Delivery[],
 ): Pick<LocalPaths, 'addresses' | 'routes'> & { notices: string[] } {
   if (deliveries.length === 0) return { addresses: [], routes: false, notices: [] };
   const [{ table }] = deliveries;
-  const devices = new Map(deliveries.map(({ device }) => [device.index, device]));
+  const devices = new Set(deliveries.map(({ device }) => device.index));
   const names = new Set(deliveries.flatMap((delivery) => delivery.names));
-  const ipvlans = [...devices.values()].flatMap(({ children }) => children.filter(isIpvlan));
+  const ipvlans = layers.flatMap(({ children }) => children.filter(isIpvlan));
   const taken = new Set(ipvlans.flatMap(({ addresses }) => addresses.map(keyOf)));
   const ahead = { ipv4: rulesAhead(rules, 'ipv4', table, names), ipv6: rulesAhead(rules, 'ipv6', table, names) };
 

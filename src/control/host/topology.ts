@@ -9,7 +9,7 @@ import { type Layer, readInventory, readSilentState, tablesOf } from './inventor
 
 export type { Topology };
 
-/** Links, tc, and each family's addresses, routes and rules. A kernel accepts a group that it never sends to. */
+/** Links, tc, each family's addresses, routes and rules, and bridges' VLANs. */
 const GROUPS = [1, 4, 5, 7, 8, 9, 11, 19, 33];
 const [MERGE_MS, POLL_MS] = [20, 1000];
 /** The time from one reading to the next, as a multiple of what one takes: in a burst, and with nothing announced. */
