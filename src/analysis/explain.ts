@@ -1,3 +1,4 @@
+import { withState } from '../compile/with-state.js';
 import type { Packet, Verdict } from '../packet/packet.js';
 import { formatPacket } from '../packet/words/format.js';
 import { parsePacket } from '../packet/words/parse.js';
@@ -33,12 +34,14 @@ export function decisionOf({ file, families, policy, rules }: RuleSet, rule: num
 }
 
 /** `text` is as in `tcp 198.51.100.7:4000 > 192.0.2.1:22 syn`. */
-export function explain(ruleSet: RuleSet, text: string): Explanation {
+export function explain(plain: RuleSet, text: string): Explanation {
   const source = new Source('<packet>', normaliseText(text).replaceAll('\n', ' ').trim());
   const { packet, expected } = parsePacket({ source, start: 0, line: 1, text: source.text });
+  const stateful = packet.extra?.tracked === undefined ? undefined : withState(plain);
+  const [ruleSet, { rules }] = [stateful?.listed ?? plain, stateful?.refined ?? plain];
   const judged = ruleSet.families.includes(packet.family);
-  const [first = 0, ...others] = ruleSet.rules.flatMap((rule, index) =>
-    judged && ruleHolds(rule, packet) ? index + 1 : [],
+  const [first = 0, ...others] = new Set(
+    rules.flatMap((rule, index) => (judged && ruleHolds(rule, packet) ? (stateful?.numbers[index] ?? index + 1) : [])),
   );
   return {
     packet: formatPacket(packet),

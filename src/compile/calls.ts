@@ -1,15 +1,17 @@
 /** Which chains call which. */
 
-import { type Action, type Chain, callee } from '../rules/chains.js';
+import { type Action, type Aside, type Chain, callee } from '../rules/chains.js';
 import type { Rewrite } from '../rules/spans.js';
 import { MAX_CALLED_RULES, MAX_JUMP_DEPTH, overLimit } from '../text/limits.js';
 import { brief, errorAt } from '../text/source.js';
+
+type Deed = Action['kind'] | Aside['kind'];
 
 interface Reach {
   readonly depth: number;
   /** The steps that there would be with every call written out. */
   readonly size: number;
-  readonly actions: ReadonlySet<Action['kind']>;
+  readonly actions: ReadonlySet<Deed>;
   readonly rewrites: ReadonlySet<Rewrite>;
 }
 
@@ -22,7 +24,7 @@ export class Calls {
   }
 
   /** Whether the chain, or one that it calls, has any of these. */
-  has(chain: Chain, ...kinds: Action['kind'][]): boolean {
+  has(chain: Chain, ...kinds: Deed[]): boolean {
     return kinds.some((kind) => this.known.get(chain)?.actions.has(kind));
   }
 
@@ -35,11 +37,12 @@ export class Calls {
     const known = this.known.get(chain);
     if (known) return known;
     const path = [...callers, chain];
-    const actions = new Set<Action['kind']>();
+    const actions = new Set<Deed>();
     const rewrites = new Set<Rewrite>();
     let [depth, size] = [0, chain.steps.length];
     for (const step of chain.steps) {
       actions.add(step.action.kind);
+      for (const { kind } of step.asides ?? []) actions.add(kind);
       for (const rewrite of step.rewrites ?? []) rewrites.add(rewrite);
       const next = callee(step);
       if (!next) continue;

@@ -1,17 +1,20 @@
 /** Conditions in three values: for some packets they hold, for some they do not, and for the rest it is unknown. */
 
+import { INPUT_PATH } from '../packet/context.js';
 import type { Family } from '../packet/packet.js';
 import { ACK, FIN, IP, only, RST, SYN, TCP } from '../packet/protocols.js';
 import type { RangeSet } from '../packet/ranges.js';
 import { complementRanges } from '../packet/ranges.js';
-import type { Condition, Hook, State } from '../rules/chains.js';
-import { flagPatterns, leastTransport } from '../rules/match.js';
+import type { Condition, Hint, Hook, State } from '../rules/chains.js';
+import { flagPatterns, leastTransport, otherVlans } from '../rules/match.js';
 import type { Match } from '../rules/model.js';
 import type { Rewrite } from '../rules/spans.js';
 import type { SourceLocation } from '../text/source.js';
 import { allowFor, type Change, changesByRule, nounOf, REASSEMBLY } from './changes.js';
-import { isVlanOf, nameMatches, vlansOf } from './interfaces.js';
+import type { Connections } from './connections.js';
+import { ANY_VLAN, isVlanOf, nameMatches, vlansArriving, vlansOf } from './interfaces.js';
 import type { Algebra, Packets } from './packet-sets.js';
+import type { Station } from './path.js';
 
 export interface Doubt {
   readonly location: SourceLocation;
@@ -38,12 +41,18 @@ export interface Setting {
   /** What else the kernel may have done to a packet by now, and what earlier base chains may have rewritten. */
   readonly changes: readonly Change[];
   readonly rewrites: readonly Rewrite[];
+  /** Set if the host's situation is known. */
+  readonly station?: Station;
 }
 
 export const [CONNECTION_STATE, THE_INTERFACE] = ['connection state', 'the incoming interface'];
 export const FRAGMENTS = 'fragments, which the kernel puts together first';
 export const NEVER = exactly([]);
-const CONNTRACK_PRIORITY = -200;
+const [CONNTRACK_PRIORITY, SOURCE_NAT_PRIORITY] = [-200, 100];
+/** Below fe80::, since the type of a link-local address depends on the interface that it is looked up on. */
+const GLOBAL_IPV6: Match = { families: ['ipv6'], daddr: [[0n, (0xfe80n << 112n) - 1n]] };
+/** Below 224.0.0.0, where multicast starts. */
+const UNICAST_IPV4: Match = { families: ['ipv4'], daddr: [[0n, (224n << 24n) - 1n]] };
 
 const tcp = (holds: (flags: number) => boolean): Match => ({
   families: IP,
@@ -77,6 +86,7 @@ export class Evaluator {
   constructor(
     private readonly setting: Setting,
     private readonly algebra: Algebra,
+    private readonly connections?: Connections,
   ) {
     this.everything = [{ families: setting.families }];
     this.changes = new Set(setting.changes);
@@ -95,9 +105,11 @@ export class Evaluator {
   evaluate(condition: Condition, rule: SourceLocation): MatchBounds {
     switch (condition.kind) {
       case 'packet':
-        return condition.matches.some(({ extra }) => extra)
-          ? this.ofExtraFields(condition.matches, rule)
-          : this.ofPacket(condition.matches);
+        return this.setting.station?.retagged.length && condition.matches.some(({ vlan }) => vlan)
+          ? this.ofTags(condition.matches, this.setting.station.retagged, rule)
+          : this.ofMatches(condition.matches, rule);
+      case 'hinted':
+        return this.withHint(condition.hint, this.evaluate(condition.part, rule), rule);
       case 'state':
         return this.ofState(condition.states, condition.location);
       case 'in':
@@ -144,6 +156,41 @@ export class Evaluator {
     return { may: this.everything, must: [], doubts: [{ location, what }] };
   }
 
+  private withHint(hint: Hint, plain: MatchBounds, location: SourceLocation): MatchBounds {
+    const { station, hook } = this.setting;
+    if (!station) return plain;
+    if (hint === 'translated') {
+      // A packet that a NAT rule can match has been passed by now. Source NAT may also move a port unasked.
+      if (hook?.name !== 'prerouting' && (hook?.priority ?? 0) >= SOURCE_NAT_PRIORITY) return plain;
+      return { ...plain, may: this.ofState(['established', 'related'], location).may };
+    }
+    if (!station.knowsLocal || (hook && !this.isBefore('forward'))) return plain;
+    const unicast = [station.paths ? { families: ['ipv4' as const] } : UNICAST_IPV4, GLOBAL_IPV6];
+    const beforeRouting = station.paths?.some(([, reach]) => reach > INPUT_PATH);
+    const local = beforeRouting ? unicast.map((match) => ({ ...match, extra: { path: only(INPUT_PATH) } })) : unicast;
+    return hint === 'local' ? { ...plain, must: local } : { ...plain, may: this.algebra.subtract(plain.may, local) };
+  }
+
+  /** A card or a VLAN interface takes a tag off, so a rule may see other tags than the filter does. */
+  private ofTags(matches: Packets, retagged: RangeSet, location: SourceLocation): MatchBounds {
+    const { algebra } = this;
+    const { families } = this.setting;
+    const whateverTags = matches.map(({ vlan: _, extra: { outerType: _type, ...extra } = {}, ...rest }) =>
+      Object.keys(extra).length > 0 ? { ...rest, extra } : rest,
+    );
+    const sure = algebra.intersect(matches, [{ families, vlan: otherVlans(retagged) }]);
+    const wide = this.ofMatches(
+      [...sure, ...algebra.intersect(whateverTags, [{ families, vlan: retagged }])],
+      location,
+    );
+    const doubts = [...wide.doubts, { location, what: 'a VLAN tag that may have been taken off' }];
+    return { may: wide.may, must: this.ofMatches(sure, location).must, doubts };
+  }
+
+  private ofMatches(matches: Packets, location: SourceLocation): MatchBounds {
+    return matches.some(({ extra }) => extra) ? this.ofExtraFields(matches, location) : this.ofPacket(matches);
+  }
+
   private ofExtraFields(matches: Packets, location: SourceLocation): MatchBounds {
     let [may, must] = [matches, matches];
     const doubts: Doubt[] = [];
@@ -182,24 +229,39 @@ export class Evaluator {
     if (hook && this.isBefore('input') && (hook.name === 'ingress' || hook.priority <= CONNTRACK_PRIORITY)) {
       return this.unknown(location, CONNECTION_STATE);
     }
-    this.usedState = true;
     const doubts = [{ location, what: CONNECTION_STATE }];
+    if (this.connections)
+      return { ...this.connections.inState(states, this.everything, hook?.name === 'input'), doubts };
+    this.usedState = true;
     const invalid = states.includes('invalid');
     if (states.includes('new')) return { may: this.everything, must: [invalid ? OPENING : CLEAN_OPENING], doubts };
     return { may: invalid ? [...NOT_OPENING, ODD_OPENING] : NOT_OPENING, must: [], doubts };
   }
 
   private ofInterface(names: readonly string[], location: SourceLocation): MatchBounds {
-    const { interface: own, vlans, families } = this.setting;
+    const { interface: own, vlans, station } = this.setting;
     if (names.includes('*')) return exactly(this.everything);
+    if (station?.arrivals) {
+      this.usedInterface = true;
+      return this.ofVlans(vlansArriving(names, station.arrivals), location, 'an interface that no tag tells apart');
+    }
     if (own === undefined) return this.unknown(location, THE_INTERFACE);
     this.usedInterface = true;
     const related = names.filter((name) => nameMatches(name, own) || isVlanOf(name, own));
     if (related.length === 0) return NEVER;
     if (vlans.length === 0) return exactly(this.everything);
-    const { may, must } = vlansOf(related, own, vlans);
-    const tagged = (vlan: RangeSet): Packets => (vlan.length > 0 ? [{ families, vlan }] : []);
+    return this.ofVlans(vlansOf(related, own, vlans), location, 'an inner VLAN tag');
+  }
+
+  private ofVlans(
+    { may, must }: { may: RangeSet; must: RangeSet },
+    location: SourceLocation,
+    what: string,
+  ): MatchBounds {
+    const { families } = this.setting;
+    const tagged = (vlan: RangeSet): Packets =>
+      vlan === ANY_VLAN ? this.everything : vlan.length > 0 ? [{ families, vlan }] : [];
     if (may === must) return exactly(tagged(may));
-    return { may: tagged(may), must: tagged(must), doubts: [{ location, what: 'an inner VLAN tag' }] };
+    return { may: tagged(may), must: tagged(must), doubts: [{ location, what }] };
   }
 }

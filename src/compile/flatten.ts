@@ -2,15 +2,18 @@
 
 import type { Family } from '../packet/packet.js';
 import { FAMILIES } from '../packet/packet.js';
+import { IP } from '../packet/protocols.js';
 import { type Chain, callee, type Firewall, type Wanted } from '../rules/chains.js';
+import { otherVlans } from '../rules/match.js';
 import type { Rule, RuleSet } from '../rules/model.js';
 import type { Situation } from '../rules/situation.js';
 import { Calls } from './calls.js';
 import { changesAt } from './changes.js';
-import { interfaceNames, interfaceNotices, isVlanOf } from './interfaces.js';
+import { interfaceNames, interfaceNotices, isVlanOf, namesInUse, vlansIn } from './interfaces.js';
+import { mayFollowNat, Path, type Visit } from './path.js';
 import { rememberRecipe } from './refine.js';
 import { Remarks } from './remarks.js';
-import { entrancesOf, mayPrecede, selectChains } from './select.js';
+import { entrancesOf, isInbound, mayPrecede, selectChains } from './select.js';
 import { type Role, Walk } from './walk.js';
 
 export { interfaceNames };
@@ -32,18 +35,29 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
   const { prefilter = false, interface: own } = options;
   const calls = new Calls(chains);
   const notices = [...firewall.notices];
-  const { stages, before } = selectChains(firewall, options, notices);
+  const { situation, path, visits, before } = itineraryOf(firewall, options, notices);
+  const guarded = situation?.guarded;
+  const stages = visits.flatMap(({ chain, silent }) => (silent ? [] : chain));
   const filters = stages.filter(({ hook }) => !hook?.nat || options.chain !== undefined);
-  const families = FAMILIES.filter((family) => filters.some((stage) => stage.families.includes(family)));
+  // A guarded filter knows no path for other frames.
+  const families = (guarded ? IP : FAMILIES).filter(
+    (family) => (guarded && filters.length === 0) || filters.some((stage) => stage.families.includes(family)),
+  );
   const lasts = new Map(families.map((family) => [family, lastStage(filters, family, calls)]));
-  const places = new Map(families.map((family) => [family, stages.indexOf(lasts.get(family) as Chain)]));
+  const places = new Map(
+    families.map((family) => [
+      family,
+      visits.findLastIndex(({ chain, silent }) => !silent && chain === lasts.get(family)),
+    ]),
+  );
   const policyOf = (family: Family): string => lasts.get(family)?.policy?.verdict ?? 'accept';
   const policy = families.some((family) => policyOf(family) === 'drop') ? 'drop' : 'accept';
 
   const remarks = new Remarks(prefilter);
-  const walk = new Walk(file, calls, remarks);
+  const walk = new Walk(file, calls, remarks, path?.expected);
   const vlans = own === undefined ? [] : interfaceNames(chains).filter((name) => isVlanOf(name, own));
-  const follow = (chain: Chain, role: Role, some: readonly Family[]): void => {
+  const follow = (visit: Visit, role: Role, some: readonly Family[]): void => {
+    const { chain } = visit;
     const { hook } = chain;
     const reassembles = prefilter && !firewall.pick && hook?.name !== 'ingress';
     if (some.length === 0) return;
@@ -60,24 +74,33 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
       reassembles,
       changes: hooks.flatMap((each) => changesAt(each, prefilter && !firewall.pick)),
       rewrites: earlier.flatMap((other) => calls.rewrites(other)),
+      station: path?.stationOf(visit),
     });
   };
-  const hasEffects = (chain: Chain): boolean => calls.has(chain, 'escape', 'notrack');
+  const hasEffects = (chain: Chain): boolean => calls.has(chain, ...walk.effects);
 
   remarks.lenient = !prefilter;
   for (const chain of before.filter(hasEffects))
     follow(
-      chain,
+      { chain, silent: true },
       'effects',
       chain.families.filter((each) => families.includes(each)),
     );
   remarks.lenient = false;
-  stages.forEach((chain, index) => {
+  const firstAtIp = visits.findIndex(({ chain }) => chain.hook?.name !== 'ingress');
+  const firstAfterNat = visits.findIndex(({ chain }) => mayFollowNat(chain.hook));
+  visits.forEach((visit, index) => {
+    const { chain, silent } = visit;
+    if (situation && index === firstAtIp) passUnforeseen(walk, firewall, situation);
+    // The helper of a translated connection translates those that it expects, by no rule.
+    if (path?.nat && index === firstAfterNat)
+      walk.imply(path.nat, 'connections that a helper may expect', 'accept', walk.connections?.expectable ?? []);
     const continuing = chain.families.filter((family) => (places.get(family) ?? 0) > index);
-    const drops = !chain.hook?.nat && (chain.policy?.verdict === 'drop' || calls.has(chain, 'drop', 'reject'));
-    if (drops || hasEffects(chain)) follow(chain, drops ? 'earlier' : 'effects', continuing);
-    const ending = chain.families.filter((family) => lasts.get(family) === chain);
-    follow(chain, 'last', ending);
+    const drops =
+      !silent && !chain.hook?.nat && (chain.policy?.verdict === 'drop' || calls.has(chain, 'drop', 'reject'));
+    if (drops || hasEffects(chain)) follow(visit, drops ? 'earlier' : 'effects', continuing);
+    const ending = chain.families.filter((family) => places.get(family) === index);
+    follow(visit, 'last', ending);
     if (ending.length > 0 && policyOf(ending[0]) !== policy) {
       walk.imply(chain.policy?.location ?? chain.location, `the policy of chain ${chain.name}`, 'accept', [
         { families: ending },
@@ -85,10 +108,10 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
     }
   });
   const remembering = chains.flatMap(({ steps }) => steps.filter(({ remembers }) => remembers));
-  for (const notice of remarks.notices(remembering)) notices.push(notice);
+  for (const notice of remarks.notices(situation ? [] : remembering)) notices.push(notice);
 
-  if (own !== undefined) notices.push(...interfaceNotices(file, chains, own));
-  if (prefilter) notices.push(PREFILTER_WARNING);
+  if (own !== undefined && !situation?.arrivals) notices.push(...interfaceNotices(file, chains, own));
+  if (prefilter && !guarded) notices.push(PREFILTER_WARNING);
   const ruleSet = {
     file,
     families,
@@ -97,22 +120,53 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
     notices,
     ...(includes?.length && { includes }),
     ...(prefilter && { approximate: true }),
-    ...(options.situation?.guarded && { guarded: options.situation.guarded }),
+    ...(guarded && { guarded }),
   } as const;
   const lenient = policy === 'accept' && chains.length > 1 && walk.rules.every(({ verdict }) => verdict === 'accept');
-  if (lenient || (prefilter && options.dropsNothing?.(ruleSet))) {
+  if (lenient || (prefilter && !situation && options.dropsNothing?.(ruleSet))) {
     const forwards = chains.find(
       (chain) => chain.hook?.name === 'forward' && !stages.includes(chain) && chain.steps.length > 0,
     );
     const hint = remarks.lacksInterface
       ? '. Name the interface with -i'
-      : forwards
+      : forwards && guarded !== 'follow'
         ? `. --chain ${forwards.name} takes the rules for forwarding`
         : '';
     notices.push(`${file}: the result drops nothing${hint}`);
   }
   if (prefilter && !firewall.pick) rememberRecipe(ruleSet, (situation) => flatten(firewall, { ...options, situation }));
   return ruleSet;
+}
+
+interface Itinerary {
+  readonly visits: readonly Visit[];
+  /** Base chains before one that was asked for by name. With a path, they are among the visits. */
+  readonly before: readonly Chain[];
+  /** Both are set if the situation applies. */
+  readonly situation?: Situation;
+  readonly path?: Path;
+}
+
+function itineraryOf(firewall: Firewall, options: FlattenOptions, notices: string[]): Itinerary {
+  const situation = options.prefilter && !firewall.pick ? options.situation : undefined;
+  const path = situation && new Path(firewall, options, situation);
+  if (path && situation.guarded && options.chain === undefined)
+    return { visits: path.visits(), before: [], situation, path };
+  const { stages, before } = selectChains(firewall, options, notices);
+  // To name a chain such as FORWARD is to ask that it judge every packet, whatever its path.
+  const offPath = situation?.guarded && stages.some((chain) => chain.hook && !isInbound(chain));
+  if (path && !offPath) return { visits: path.visits(stages), before: [], situation, path };
+  return { visits: stages.map((chain) => ({ chain, silent: false })), before };
+}
+
+/** Passes the frames of which it is not known how they reach the IP hooks. */
+function passUnforeseen(walk: Walk, { chains, bridgeChanges }: Firewall, situation: Situation): void {
+  const { guarded, arrivals, uppers } = situation;
+  if (guarded && bridgeChanges && uppers?.length !== 0)
+    walk.imply(bridgeChanges, 'packets that this table may change', 'accept', [{ families: IP }]);
+  const [naming] = namesInUse(chains).values();
+  const vlan = arrivals ? otherVlans(vlansIn(arrivals)) : [];
+  if (naming && vlan.length > 0) walk.imply(naming, 'frames of other VLANs', 'accept', [{ families: IP, vlan }]);
 }
 
 /** The last base chain that accepts or drops any packet of the family. */

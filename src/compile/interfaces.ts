@@ -5,14 +5,16 @@ import { only } from '../packet/protocols.js';
 import { intersectRanges, normaliseRanges, type RangeSet, rangesWhere } from '../packet/ranges.js';
 import type { Chain, Condition } from '../rules/chains.js';
 import { otherVlans } from '../rules/match.js';
+import type { Arrival } from '../rules/situation.js';
 import { listNames } from '../text/name-lists.js';
 import { noticeAt, type SourceLocation } from '../text/source.js';
 
 const VLAN_SUFFIX = /^(\.\d{1,4})*\.(\d{1,4}|\d{0,4}\*)$/;
 const VLAN_IDS = 4096;
+export const ANY_VLAN: RangeSet = [[UNTAGGED, 4095n]];
 
 /** Each name in a condition on the incoming interface, with the place of its first use. */
-function namesInUse(chains: readonly Chain[]): Map<string, SourceLocation> {
+export function namesInUse(chains: readonly Chain[]): Map<string, SourceLocation> {
   const names = new Map<string, SourceLocation>();
   const seen = new Set<Condition>();
   const look = (condition: Condition): void => {
@@ -56,6 +58,23 @@ export function nameMatches(pattern: string, name: string): boolean {
 export function isVlanOf(pattern: string, name: string): boolean {
   const suffix = pattern.slice(name.length);
   return pattern.startsWith(name) && VLAN_SUFFIX.test(suffix) && !(outerId(pattern, name) >= VLAN_IDS);
+}
+
+export function vlansIn(arrivals: readonly Arrival[]): RangeSet {
+  return normaliseRanges(arrivals.flatMap(({ vlan }) => vlan));
+}
+
+/** As `vlansOf`, where the host has said on which interfaces frames arrive. Frames that it left out are ignored. */
+export function vlansArriving(
+  patterns: readonly string[],
+  arrivals: readonly Arrival[],
+): { may: RangeSet; must: RangeSet } {
+  const named = (name: string): boolean => patterns.some((pattern) => nameMatches(pattern, name));
+  const some = vlansIn(arrivals.filter(({ names }) => names.some(named)));
+  const notAll = vlansIn(arrivals.filter(({ names }) => !names.every(named)));
+  if (notAll.length === 0) return { may: ANY_VLAN, must: ANY_VLAN };
+  const must = intersectRanges(some, otherVlans(notAll));
+  return { may: some, must: String(must) === String(some) ? some : must };
 }
 
 /** The outer VLAN id in the pattern, or NaN if it contains a wildcard. */

@@ -12,7 +12,7 @@ export interface Selection {
 }
 
 const qualified = ({ table, name }: Chain): string => `${table}/${name}`;
-const isInbound = ({ hook }: Chain): boolean => INPUT_PATH.some((name) => name === hook?.name);
+export const isInbound = ({ hook }: Chain): boolean => INPUT_PATH.some((name) => name === hook?.name);
 
 function byHook({ hook: a }: Chain, { hook: b }: Chain): number {
   return a && b ? HOOKS.indexOf(a.name) - HOOKS.indexOf(b.name) || a.priority - b.priority : 0;

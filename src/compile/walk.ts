@@ -6,13 +6,16 @@
  * not be taken out of later ones; only packets that leave a chain without a final verdict must be.
  */
 
+import { INPUT_PATH } from '../packet/context.js';
 import type { Verdict } from '../packet/packet.js';
-import { type Chain, callee, type Step } from '../rules/chains.js';
+import type { RangeSet } from '../packet/ranges.js';
+import { type Aside, type Chain, callee, type Step } from '../rules/chains.js';
 import type { Match, Rule } from '../rules/model.js';
 import { watchHeap } from '../text/heap.js';
 import { MAX_FLATTENING_STEPS, MAX_RULES, overLimit } from '../text/limits.js';
 import { errorAt, type Source, type SourceLocation } from '../text/source.js';
 import type { Calls } from './calls.js';
+import { Connections } from './connections.js';
 import { Evaluator, FRAGMENTS, type MatchBounds, OPENING, type Setting } from './evaluator.js';
 import { Algebra, type Packets } from './packet-sets.js';
 import type { Remarks } from './remarks.js';
@@ -21,7 +24,7 @@ import { ReturnedPackets } from './returned.js';
 /**
  * - `last`: its verdicts are final.
  * - `earlier`: what it accepts goes on to the next chain.
- * - `effects`: only its NAT and its `notrack` count.
+ * - `effects`: only its NAT, its `notrack` and the like count.
  */
 export type Role = 'last' | 'earlier' | 'effects';
 
@@ -30,6 +33,8 @@ interface Stage {
   readonly role: Role;
   /** Accepted, and so on their way to the next chain. */
   readonly passed: ReturnedPackets;
+  /** The values of `path` for which its drops hold, if the rules are to test that. */
+  readonly paths: RangeSet | undefined;
 }
 
 /** A chain as one call enters it. */
@@ -47,6 +52,10 @@ export class Walk {
   readonly followed = new Set<Step>();
   /** For each rule, the step that it comes from. */
   readonly origins: object[] = [];
+  /** Set if the rules are to test `tracked`. */
+  readonly connections: Connections | undefined;
+  /** What a chain can do that counts even where its verdicts do not. */
+  readonly effects: readonly ('escape' | 'notrack' | Aside['kind'])[];
   private readonly algebra = new Algebra((steps) => this.spend(steps));
   private readonly firstRules = new Map<Source, Map<number, number>>();
   private readonly fragments: Match[] = [];
@@ -54,26 +63,34 @@ export class Walk {
   private steps = 0;
   private at: SourceLocation | undefined;
 
+  /** With `expected`, the protocols in which a helper may expect a connection, the rules test `tracked`. */
   constructor(
     private readonly file: string,
     private readonly calls: Calls,
     private readonly remarks: Remarks,
-  ) {}
+    expected?: RangeSet,
+  ) {
+    this.connections = expected && new Connections(this.algebra, expected);
+    this.effects = expected ? ['escape', 'notrack', 'remember', 'zone'] : ['escape', 'notrack'];
+  }
 
   stage(chain: Chain, role: Role, setting: Setting): void {
-    const stage = { evaluator: new Evaluator(setting, this.algebra), role, passed: new ReturnedPackets(this.algebra) };
-    const { everything } = stage.evaluator;
+    const evaluator = new Evaluator(setting, this.algebra, this.connections);
+    const stage = { evaluator, role, passed: new ReturnedPackets(this.algebra), paths: setting.station?.paths };
+    const { everything } = evaluator;
     // One chain may serve two families in different roles, and then this walk is for one of them.
     const some = setting.families.length < chain.families.length ? [...everything] : everything;
     this.chain(chain, { entering: { may: some, must: some, doubts: [] }, caveat: undefined }, stage);
-    if (role !== 'earlier' || chain.policy?.verdict !== 'drop') return;
+    // The list's own policy holds only on the input path.
+    const spelledOut = role === 'earlier' || (role === 'last' && stage.paths?.some(([, reach]) => reach > INPUT_PATH));
+    if (!spelledOut || chain.policy?.verdict !== 'drop') return;
     const rest = stage.passed.takeFrom({ may: everything, must: everything, doubts: [] }).must;
-    this.imply(chain.policy.location, `the policy of chain ${chain.name}`, 'drop', rest);
+    this.imply(chain.policy.location, `the policy of chain ${chain.name}`, 'drop', this.onPath(rest, stage));
   }
 
   /** Adds a rule that no line spells out. */
-  imply(location: SourceLocation, text: string, verdict: Verdict, matches: Packets): void {
-    if (matches.length > 0) this.write({ ...location, text: `(${text})` }, verdict, matches, 'implied');
+  imply({ source, start, line }: SourceLocation, text: string, verdict: Verdict, matches: Packets): void {
+    if (matches.length > 0) this.write({ source, start, line, text: `(${text})` }, verdict, matches, 'implied');
   }
 
   private chain(chain: Chain, frame: Frame, stage: Stage): void {
@@ -82,6 +99,7 @@ export class Walk {
     for (const step of chain.steps) {
       this.at = step;
       this.spend(8);
+      if (step.asides) this.noteAsides(step, frame, returned, stage);
       if (!this.matters(step, role)) {
         const skipped = callee(step);
         evaluator.noteRewrites(step.rewrites);
@@ -109,13 +127,31 @@ export class Walk {
     }
   }
 
+  private noteAsides(step: Step, frame: Frame, returned: ReturnedPackets, { evaluator, passed }: Stage): void {
+    if (!this.connections) return;
+    if (step.testsAfterRewriting) evaluator.noteRewrites(step.rewrites);
+    for (const aside of step.asides ?? []) {
+      if (aside.kind !== 'remember' && aside.kind !== 'zone') continue;
+      const here = evaluator.both(frame.entering, evaluator.evaluate(aside.condition, step));
+      const { may } = passed.takeFrom(returned.takeFrom(here));
+      if (aside.kind === 'zone') this.connections.note('zoned', may);
+      // A knock that the kernel never sees would leave the port shut.
+      else if (may.length > 0) this.write(step, 'accept', may, 'approximate');
+    }
+  }
+
+  private onPath(matches: Packets, { paths, evaluator }: Stage): Packets {
+    if (!paths) return matches;
+    return this.algebra.intersect(matches, [{ ...evaluator.everything[0], extra: { path: paths } }]);
+  }
+
   private matters(step: Step, role: Role): boolean {
     const { action } = step;
     if (action.kind === 'none') this.remarks.idle(step);
     const verdicts = role === 'effects' ? [] : (['drop', 'reject'] as const);
     if (action.kind === 'drop' || action.kind === 'reject') return verdicts.length > 0;
     if (action.kind !== 'jump') return action.kind !== 'none';
-    return this.calls.has(action.chain, 'accept', 'escape', 'notrack', ...verdicts);
+    return this.calls.has(action.chain, 'accept', ...this.effects, ...verdicts);
   }
 
   private act(step: Step, here: MatchBounds, caveat: Rule['caveat'], returned: ReturnedPackets, stage: Stage): void {
@@ -133,7 +169,7 @@ export class Walk {
         break;
       case 'reject':
       case 'drop':
-        if (here.must.length > 0 || !reached) decide('drop', here.must);
+        if (here.must.length > 0 || !reached) decide('drop', this.onPath(here.must, stage));
         else if (!caveat && here.may.every(({ laterFragment }) => laterFragment)) {
           this.remarks.doubt(step, [{ location: step, what: FRAGMENTS }], false);
         }
@@ -143,7 +179,8 @@ export class Walk {
         if (this.remarks.escape(step, action.what)) this.write(step, 'accept', here.may, 'approximate');
         break;
       case 'notrack':
-        this.untracked.push({ step, packets: this.algebra.intersect(here.may, [OPENING]) });
+        if (this.connections) this.connections.note('untracked', here.may);
+        else this.untracked.push({ step, packets: this.algebra.intersect(here.may, [OPENING]) });
         break;
       case 'jump':
       case 'goto':

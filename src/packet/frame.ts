@@ -1,3 +1,5 @@
+import type { Packet } from './packet.js';
+
 /** One packet, as the Ethernet frame that a NIC would hand to XDP. Readers reuse the object and its buffer. */
 export interface Frame {
   data: Uint8Array;
@@ -12,6 +14,8 @@ export interface Frame {
   nanoseconds?: number;
   /** The verdict that a line of text asks for. */
   expectation?: { readonly line: number; readonly text: string; readonly verdict: 'accept' | 'drop' };
+  /** Set if a line of text says what no frame can: the state of the packet's connection. */
+  stated?: Packet;
 }
 
 export type FrameConsumer = (frame: Frame) => void;

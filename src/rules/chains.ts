@@ -1,12 +1,20 @@
 /** A firewall as it was written, with its chains and its stateful conditions. `flatten` makes a `RuleSet` of it. */
 
 import type { Family, Verdict } from '../packet/packet.js';
+import type { RangeSet } from '../packet/ranges.js';
 import type { SourceLocation } from '../text/source.js';
 import type { Logging, Match } from './model.js';
 import type { Rewrite } from './spans.js';
 
 export const STATES = ['invalid', 'established', 'related', 'new', 'untracked'] as const;
 export type State = (typeof STATES)[number];
+
+/**
+ * What is known of a condition that no frame settles.
+ * - `translated`: it holds only if NAT applies to the packet's connection.
+ * - `local`, `not-local`: it holds, or does not, for a packet to a unicast address of this host.
+ */
+export type Hint = 'translated' | 'local' | 'not-local';
 
 export type Condition =
   /** Holds when any of the matches does. */
@@ -16,6 +24,7 @@ export type Condition =
   | { readonly kind: 'in' | 'out'; readonly names: readonly string[]; readonly location: SourceLocation }
   /** `what` completes "cannot judge …". */
   | { readonly kind: 'unknown'; readonly what: string; readonly location: SourceLocation }
+  | { readonly kind: 'hinted'; readonly hint: Hint; readonly part: Condition }
   | { readonly kind: 'all' | 'any'; readonly parts: readonly Condition[] }
   | { readonly kind: 'not'; readonly part: Condition };
 
@@ -24,6 +33,15 @@ export type Action =
   | { readonly kind: 'jump' | 'goto'; readonly chain: Chain }
   /** NAT, a queue or the like: the packet's final verdict cannot be known. */
   | { readonly kind: 'escape'; readonly what: string };
+
+/** What a rule does besides its action. Only a prefilter that knows the host's situation has to allow for it. */
+export type Aside =
+  /** It records a packet where another rule can look, or moves it to a zone. Later conditions of the rule do not count. */
+  | { readonly kind: 'remember' | 'zone'; readonly condition: Condition }
+  /** It makes the kernel expect connections. */
+  | { readonly kind: 'expect'; readonly protocols: RangeSet }
+  /** It puts connections in a flow table, or sets `pkttype`. */
+  | { readonly kind: 'offload' | 'retype' };
 
 /** One rule as written, or one branch of a verdict map. */
 export interface Step extends SourceLocation {
@@ -36,6 +54,7 @@ export interface Step extends SourceLocation {
   readonly unheeded?: boolean;
   /** Set if the kernel records the packets that get here in a set or a list, as for port knocking. */
   readonly remembers?: boolean;
+  readonly asides?: readonly Aside[];
   /** The parts of the packet that it may rewrite before the packet goes on. */
   readonly rewrites?: readonly Rewrite[];
   /** Set if a part of its condition is tested after that. */
@@ -78,12 +97,16 @@ export interface Firewall {
   readonly chains: readonly Chain[];
   readonly notices: readonly string[];
   readonly includes?: readonly string[];
+  /** A table of the family bridge that may change packets, or their tracking, before the chains see them. */
+  readonly bridgeChanges?: SourceLocation;
   /** Set for formats other than netfilter's, which have their own way to choose the chains. */
   readonly pick?: (wanted: Wanted, notices: string[]) => readonly Chain[];
 }
 
 export const packet = (...matches: Match[]): Condition => ({ kind: 'packet', matches });
 export const unknown = (what: string, location: SourceLocation): Condition => ({ kind: 'unknown', what, location });
+export const hinted = (hint: Hint | undefined, part: Condition): Condition =>
+  hint ? { kind: 'hinted', hint, part } : part;
 export const all = (...parts: Condition[]): Condition => (parts.length === 1 ? parts[0] : { kind: 'all', parts });
 export const any = (parts: readonly Condition[]): Condition => (parts.length === 1 ? parts[0] : { kind: 'any', parts });
 export const not = (part: Condition, negated = true): Condition => (negated ? { kind: 'not', part } : part);

@@ -2,7 +2,7 @@
 
 import type { Frame } from '../packet/frame.js';
 import type { Verdict } from '../packet/packet.js';
-import type { RuleSet } from '../rules/model.js';
+import type { Rule } from '../rules/model.js';
 
 export interface Failure {
   /** In the traffic. */
@@ -29,12 +29,16 @@ export class ExpectationTally {
   private failed = 0;
   private readonly failures: Failure[] = [];
 
-  constructor(private readonly ruleSet: RuleSet) {}
-
-  add({ line, text, verdict: expected }: NonNullable<Frame['expectation']>, rule: number, verdict: Verdict): void {
+  /** `rules` are those among which `rule` is a number. */
+  add(
+    { line, text, verdict: expected }: NonNullable<Frame['expectation']>,
+    rule: number,
+    verdict: Verdict,
+    rules: readonly Rule[],
+  ): void {
     this.checked++;
     if (verdict === expected || ++this.failed > MOST_FAILURES) return;
-    this.failures.push({ line, text, expected, verdict, rule, ruleLine: this.ruleSet.rules[rule - 1]?.line ?? null });
+    this.failures.push({ line, text, expected, verdict, rule, ruleLine: rules[rule - 1]?.line ?? null });
   }
 
   get result(): Expectations {

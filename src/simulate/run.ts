@@ -4,7 +4,7 @@ import type { Classifier, ControllerModel } from '../classify/classifier.js';
 import { alphaOf, costOf } from '../classify/cost.js';
 import { type Counters, fallbackCounters, unjudgedCounter, verdictOf } from '../classify/counters.js';
 import type { SimulatedName } from '../classify/names.js';
-import { summarise, type Totals } from '../classify/totals.js';
+import type { Totals } from '../classify/totals.js';
 import { columnsOf } from '../compile/columns.js';
 import { InputError } from '../errors.js';
 import { ColumnReader } from '../packet/columns.js';
@@ -18,6 +18,7 @@ import { PcapWriter } from '../traffic/pcap-writer.js';
 import { type ReadOptions, readTraffic, type TrafficSource } from '../traffic/read.js';
 import { type Expectations, ExpectationTally } from './expectations.js';
 import { SnapCheck } from './snapped.js';
+import { StatedPackets } from './stated.js';
 import { hiddenIpNotices, type Unjudged, UnjudgedTally } from './unjudged.js';
 
 export interface RunOptions extends ReadOptions {
@@ -62,6 +63,8 @@ export interface Report extends Totals {
   readonly damage?: string;
 }
 
+const NOT_REPLAYED = "packets that say 'ct' were simulated, since a test run cannot be told a connection's state";
+
 type Work = Pick<Classifier, 'checks' | 'swaps' | 'memoryBytes'>;
 
 export interface Engine {
@@ -84,7 +87,8 @@ export async function runTraffic(
     drop: writeDropped && new PcapWriter(writeDropped),
   };
   const watched = onVerdict ?? writeAccepted ?? writeDropped;
-  const expectations = new ExpectationTally(ruleSet);
+  const expectations = new ExpectationTally();
+  const stated = new StatedPackets(ruleSet);
   const reader = new ColumnReader(columnsOf(ruleSet));
   const key = createKey(reader.columns.length);
   const layers = reader.columns.length > 0 ? new Layers() : undefined;
@@ -94,8 +98,20 @@ export async function runTraffic(
   const tally = new UnjudgedTally();
   let packets = 0;
   let skipped = 0;
+  const tell = (frame: Frame, counted: RuleSet, counter: number): void => {
+    const rule = counter > counted.rules.length ? 0 : counter;
+    const verdict = verdictOf(counted, counter);
+    onVerdict?.(rule, verdict);
+    captures[verdict]?.add(frame);
+    if (frame.expectation) expectations.add(frame.expectation, rule, verdict, counted.rules);
+  };
   const consume = (frame: Frame): void => {
     packets++;
+    const byState = frame.stated && stated.judge(frame.stated, frame.length);
+    if (byState) {
+      tell(frame, byState.counted, byState.counter);
+      return;
+    }
     const outcome = dissect(frame, key, layers);
     const cut =
       layers && outcome === PARSED && reader.read(frame, layers, key) && snaps.needsCutColumn(key, reader.cut);
@@ -106,18 +122,13 @@ export async function runTraffic(
     }
     const counter = engine.judge(frame, key, outcome === PARSED);
     if (counter === leftAlone) tally.add(frame);
-    if (!watched && !frame.expectation) return;
-    const rule = counter > ruleSet.rules.length ? 0 : counter;
-    const verdict = verdictOf(ruleSet, counter);
-    onVerdict?.(rule, verdict);
-    captures[verdict]?.add(frame);
-    if (frame.expectation) expectations.add(frame.expectation, rule, verdict);
+    if (watched || frame.expectation) tell(frame, ruleSet, counter);
   };
   const read = await readTraffic(traffic, consume, { onProgress });
 
   const { counters, ...work } = engine.finish();
-  const { accepted, dropped, malformed, policy, rules } = summarise(ruleSet, counters);
-  const cost = describeWork(engine.classifier, work, packets - skipped, options);
+  const { accepted, dropped, malformed, policy, rules } = stated.summariseWith(counters);
+  const cost = describeWork(engine.classifier, work, packets - skipped - stated.packets, options);
   const unjudged = tally.result;
   const counts = { packets, accepted, dropped, skipped, malformed, unjudged };
   return {
@@ -129,7 +140,11 @@ export async function runTraffic(
     rules,
     ...(expectations.checked > 0 && { expectations: expectations.result }),
     ...read,
-    notices: [...read.notices, ...hiddenIpNotices(unjudged)],
+    notices: [
+      ...read.notices,
+      ...hiddenIpNotices(unjudged),
+      ...(engine.name === 'kernel' && stated.packets > 0 ? [NOT_REPLAYED] : []),
+    ],
   };
 }
 

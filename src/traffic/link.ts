@@ -79,6 +79,7 @@ export class FrameSink {
     seconds: 0,
     nanoseconds: 0,
     expectation: undefined,
+    stated: undefined,
   };
   readonly #consume: FrameConsumer;
   readonly #nflog = new NflogRecord();

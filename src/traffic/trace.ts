@@ -111,8 +111,9 @@ export class TraceParser implements Parser {
     const { packet, expected } = parsePacket({ source: new Source(this.#file, text, line), start: 0, line, text });
     const frame = frameOfPacket(packet);
     this.#sink.frame.expectation = expected && { line, text: printable(text.trim()), verdict: expected };
+    this.#sink.frame.stated = packet.extra?.tracked === undefined ? undefined : packet;
     this.#sink.deliver(ETHERNET, frame, 0, frame.length, frame.length);
-    this.#sink.frame.expectation = undefined;
+    this.#sink.frame.expectation = this.#sink.frame.stated = undefined;
   }
 
   #deliverHeader(): void {

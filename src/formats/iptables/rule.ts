@@ -5,14 +5,26 @@ import { PROTOCOL_NAMES } from '../../packet/names.js';
 import { ACK, FIN, ICMP, ICMPV6, only, RST, SYN, TCP } from '../../packet/protocols.js';
 import type { RangeSet } from '../../packet/ranges.js';
 import { complementRanges } from '../../packet/ranges.js';
-import { type Action, type Chain, type Condition, not, packet, type Step, unknown } from '../../rules/chains.js';
+import {
+  type Action,
+  type Aside,
+  type Chain,
+  type Condition,
+  hinted,
+  not,
+  packet,
+  type Step,
+  unknown,
+} from '../../rules/chains.js';
 import { Conjunction } from '../../rules/conjunction.js';
 import { flagPatterns } from '../../rules/match.js';
 import type { Match } from '../../rules/model.js';
 import { MAX_CONDITIONS, overLimit } from '../../text/limits.js';
 import { quote } from '../../text/source.js';
 import { fail, numberIn, type Word, type Words } from '../../text/words.js';
+import { expectation } from '../helpers.js';
 import { FIELD_OPTIONS, type FieldOption, fieldModule } from './fields.js';
+import { hintOf } from './hints.js';
 import { MODULES, Options, TAKES_TEXT, valuesOfUnjudged } from './options.js';
 import { TARGETS, type Target } from './targets.js';
 import {
@@ -65,6 +77,7 @@ class RuleReader {
   private action: Action | undefined;
   private logs = false;
   private remembers = false;
+  private readonly asides: Aside[] = [];
   private comment: string | undefined;
   private foreign = false;
   private negated = false;
@@ -111,6 +124,7 @@ class RuleReader {
       condition: this.known.condition,
       action,
       ...(this.target?.rewrites && { rewrites: this.target.rewrites }),
+      ...(this.asides.length > 0 && { asides: this.asides }),
       ...(this.logs && { log: {} }),
     };
     return { step, copies: this.copies };
@@ -229,7 +243,8 @@ class RuleReader {
       if (module.needsOption) this.waiting.push([word, [...module.options.values()]]);
     } else {
       this.options.open = true;
-      this.known.add(unknown(quote(`-m ${word.lower}`), word));
+      const hint = hintOf(word.lower, (ahead) => this.words.peek(ahead)?.lower);
+      this.known.add(hinted(hint, unknown(quote(`-m ${word.lower}`), word)));
     }
   }
 
@@ -246,6 +261,7 @@ class RuleReader {
         target ?? fail(word, `there is no chain or target ${quote(word.text)}; a chain is declared before its use`);
       const { action, options } = this.target;
       this.action = action;
+      if (word.lower === 'flowoffload') this.asides.push({ kind: 'offload' });
       this.logs = /^(nf|u)?log$/.test(word.lower);
       if (options) this.options.load(new Map([...options.keys()].map((name) => [name, name])));
       else this.options.open = true;
@@ -254,14 +270,25 @@ class RuleReader {
 
   private readTargetOption(name: string, option: Word, values: number): void {
     this.remembers ||= name === '--add-set';
+    this.noteMemory(name);
+    if (name.startsWith('--zone')) this.asides.push({ kind: 'zone', condition: this.known.condition });
+    if (name === '--helper') this.asides.push(expectation(this.words.peek()?.lower));
     if (name === '--notrack') this.action = { kind: 'notrack' };
     for (let count = 0; count < values; count++) this.words.take(`the value of ${quote(option.text)}`);
+  }
+
+  /** Forgetting a sender is a knock only where it takes a certain packet. Otherwise the next to be passed does it. */
+  private noteMemory(option: string): void {
+    const forgets = (option === '--remove' || option === '--del-set') && this.protocol !== undefined;
+    if (forgets || option === '--set' || option === '--add-set')
+      this.asides.push({ kind: 'remember', condition: this.known.condition });
   }
 
   /** Only in a rule that cannot be judged whatever the option says. */
   private skipUnknown(option: Word): void {
     const { words } = this;
     this.remembers ||= option.lower === '--set';
+    this.noteMemory(option.lower);
     this.skipped.push(option.lower);
     if (TAKES_TEXT.test(option.lower)) words.take(`the value of ${quote(option.text)}`);
     const isOption = (word: Word | undefined): boolean =>

@@ -5,7 +5,7 @@ import { names, SERVICE_NAMES } from '../../packet/names.js';
 import { ANY_PORT, icmpPort } from '../../packet/protocols.js';
 import type { Range, RangeSet } from '../../packet/ranges.js';
 import { largestValue, normaliseRanges } from '../../packet/ranges.js';
-import { any, type Condition, packet, STATES, unknown } from '../../rules/chains.js';
+import { any, type Condition, hinted, packet, STATES, unknown } from '../../rules/chains.js';
 import { quote } from '../../text/source.js';
 import { fail, numberIn, type Word } from '../../text/words.js';
 import { hostName, maskedAddress } from '../addresses.js';
@@ -100,5 +100,7 @@ export function readStates(word: Word): Condition {
   if (wrong !== undefined) fail(word, `${quote(wrong)} is no connection state`);
   const states = STATES.filter((state) => listed.includes(state));
   const state: Condition = { kind: 'state', states, location: word };
-  return listed.every((name) => !name.endsWith('nat')) ? state : any([state, unknown('NAT', word)]);
+  return listed.every((name) => !name.endsWith('nat'))
+    ? state
+    : any([state, hinted('translated', unknown('NAT', word))]);
 }

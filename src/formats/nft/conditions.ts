@@ -1,6 +1,6 @@
 import { IP } from '../../packet/protocols.js';
 import { rangesInclude } from '../../packet/ranges.js';
-import { all, any, type Condition, not, unknown } from '../../rules/chains.js';
+import { all, any, type Condition, hinted, not, unknown } from '../../rules/chains.js';
 import { Conjunction } from '../../rules/conjunction.js';
 import { MAX_CONDITIONS, MAX_NESTING, overLimit } from '../../text/limits.js';
 import { quote } from '../../text/source.js';
@@ -9,6 +9,7 @@ import { isOrder, type Operator, readOperator } from './comparison.js';
 import { Elements, isRange } from './elements.js';
 import { FAMILY, OPAQUE } from './fields.js';
 import { flagsInSet, readFlags } from './flags.js';
+import { hintOf, LONGEST_HINTED } from './hints.js';
 import type { Lexer, Token } from './lexer.js';
 import { membership, presence, type Subject } from './membership.js';
 import { acceptAny, BITWISE, skipConstant, skipGroup, skipValue } from './opaque.js';
@@ -66,7 +67,9 @@ export class Conditions {
       return;
     }
     const condition = membership(subjects, elements, operator ?? '==');
-    this.known.add(condition);
+    const short =
+      field.type === 'opaque' && token.source === lexer.source && lexer.taken - token.start < LONGEST_HINTED;
+    this.known.add(hinted(short ? hintOf(lexer.source.text.slice(token.start, lexer.taken)) : undefined, condition));
     if (operator === '!=' || subjects.length > 1 || condition.kind !== 'packet') return;
     this.#familyNamed ||= field === FAMILY;
     this.#protocolNamed ||= condition.matches[0]?.protocol?.every(([low, high]) => low === high) ?? false;
@@ -104,6 +107,7 @@ export class Conditions {
       return () => branches(subjects, elements);
     }
     const token = lexer.take();
+    this.table.consulted.add(token.text.toLowerCase());
     return () => {
       const map = this.table.set(lexer.written(token).slice(1), token);
       const elements = map.elements(lexer, token);
@@ -148,6 +152,7 @@ export class Conditions {
   #deferMembership(lexer: Lexer, subjects: readonly Subject[], operator: Operator): void {
     if (isOrder(operator)) throw lexer.error(lexer.token, `'${operator}' needs a single value, not a range or a set`);
     const token = lexer.take();
+    this.table.consulted.add(token.text.toLowerCase());
     this.deferred.push(() => {
       const set = this.table.set(lexer.written(token).slice(1), token);
       const elements = set.elements(lexer, token);

@@ -4,7 +4,7 @@ import type { Family } from '../../packet/packet.js';
 import { FAMILIES } from '../../packet/packet.js';
 import { IP } from '../../packet/protocols.js';
 import type { Firewall } from '../../rules/chains.js';
-import { errorAt, noticeAt, quote, type Source } from '../../text/source.js';
+import { errorAt, noticeAt, quote, type Source, type SourceLocation } from '../../text/source.js';
 import { Namespace } from '../namespace.js';
 import { readBlock, readStatements } from './blocks.js';
 import { readChainStatement, readCountedRule } from './chain.js';
@@ -26,6 +26,8 @@ const ADDING = ['add', 'create', 'insert'];
 const REMOVING = ['flush', 'delete', 'destroy'];
 /** Things that a table may hold, and that decide nothing by themselves. */
 const OBJECTS = ['counter', 'quota', 'limit', 'ct', 'flowtable', 'secmark', 'synproxy', 'tunnel'];
+/** Statements that may change a packet or its tracking. A mark or a priority is nothing that the filter relies on. */
+const CHANGING = /\b(notrack|queue|xt target|include)\b|\w(?<!mark|nftrace|priority)[ \t]+set\b/i;
 
 /** Undefined for a file that says nothing at all. Without `includes`, no other file is read. */
 export function parseNft(source: Source, { includes }: { readonly includes?: Includes }): Firewall | undefined {
@@ -37,6 +39,7 @@ class FileReader {
   private tables = new Namespace<Table>();
   private bare: ReturnType<typeof bareChain> | undefined;
   private readonly notices: string[] = [];
+  private readonly changingBridges = new Set<SourceLocation>();
 
   constructor(private readonly includes: Includes | undefined) {}
 
@@ -56,7 +59,9 @@ class FileReader {
         tables[0].location,
         'no table has a chain that is active and of the family inet, ip, ip6 or netdev',
       );
-    return { file: source.file, chains, notices: this.notices, includes: [...(this.includes?.paths ?? [])] };
+    const bridgeChanges = tables.find(({ location }) => this.changingBridges.has(location))?.location;
+    const includes = [...(this.includes?.paths ?? [])];
+    return { file: source.file, chains, notices: this.notices, includes, ...(bridgeChanges && { bridgeChanges }) };
   }
 
   private readFile(source: Source, readOwn: (lexer: Lexer) => void): void {
@@ -110,16 +115,24 @@ class FileReader {
       throw lexer.error(kind, `'${command.text}' takes 'table', 'chain', 'rule', 'set', 'map' or 'element'`);
     }
     const table = this.readTableName(lexer, kind, kind.text === 'table');
-    if (kind.text === 'table') {
-      if (table.families.length === 0 && lexer.at('{')) skipGroup(lexer);
+    if (table.families.length === 0) this.skipUnread(lexer, table, kind.text === 'table');
+    else if (kind.text === 'table') {
       this.readBody(lexer, kind, (inner) => this.readInTable(inner, table));
-    } else if (table.families.length === 0) skipUntil(lexer);
-    else if (kind.text === 'element')
+    } else if (kind.text === 'element')
       table.set(lexer.joined("the set's name"), kind).elements(lexer, kind).readSet(lexer, 1);
     else if (kind.text === 'rule') {
       const { drafts } = table.chain(lexer.joined("the chain's name"), kind);
       drafts.splice(command.text === 'insert' ? 0 : drafts.length, 0, ...readCountedRule(lexer, table));
     } else this.readMember(lexer, table, kind);
+  }
+
+  /** Steps over a statement for a table of the family arp or bridge. */
+  private skipUnread(lexer: Lexer, table: Table, isBody: boolean): void {
+    const { source, start } = lexer.token;
+    if (!isBody) skipUntil(lexer);
+    else if (lexer.at('{')) skipGroup(lexer);
+    const text = source.text.slice(start, lexer.taken).replace(/"[^"\n]*"|#.*/g, '');
+    if (table.name.startsWith('bridge/') && CHANGING.test(text)) this.changingBridges.add(table.location);
   }
 
   private readRemoval(lexer: Lexer, command: Token): void {
@@ -158,7 +171,7 @@ class FileReader {
 
   private readInTable(lexer: Lexer, table: Table): void {
     if (['chain', 'set', 'map'].some((each) => lexer.at(each))) this.readMember(lexer, table, lexer.take());
-    else if (OBJECTS.some((each) => lexer.at(each))) skipObject(lexer);
+    else if (OBJECTS.some((each) => lexer.at(each))) skipObject(lexer, table);
     else if (lexer.accept('flags'))
       table.dormant = readWords(lexer, ['dormant', 'owner', 'persist']).includes('dormant');
     else throw lexer.unexpected("'chain', 'set' or 'map'");
@@ -178,10 +191,12 @@ class FileReader {
 }
 
 /** It insists on `KIND NAME { … }`, since a rule that has strayed out of its chain may start with the same word. */
-function skipObject(lexer: Lexer): void {
+function skipObject(lexer: Lexer, table: Table): void {
   const kind = lexer.take();
-  if (kind.text === 'ct') expectAny(lexer, ['helper', 'timeout', 'expectation', 'count']);
-  lexer.joined(`the name of the ${kind.text}`);
+  const isHelper = kind.text === 'ct' && expectAny(lexer, ['helper', 'timeout', 'expectation', 'count']) === 'helper';
+  const name = lexer.joined(`the name of the ${kind.text}`);
   if (!lexer.at('{')) throw lexer.error(kind, `expected '${kind.text} NAME { … }'; a rule belongs in a chain`);
+  const { source, start } = lexer.token;
   skipGroup(lexer);
+  if (isHelper) table.helpers.set(name, /^\{\s*type\s+"([^"]*)"/.exec(source.text.slice(start, lexer.taken))?.[1]);
 }

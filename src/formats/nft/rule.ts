@@ -1,9 +1,20 @@
 import { printable } from '../../errors.js';
 import { IP, only, TCP } from '../../packet/protocols.js';
-import { type Action, all, any, type Chain, type Condition, packet, type Step, unknown } from '../../rules/chains.js';
+import {
+  type Action,
+  type Aside,
+  all,
+  any,
+  type Chain,
+  type Condition,
+  packet,
+  type Step,
+  unknown,
+} from '../../rules/chains.js';
 import type { Logging } from '../../rules/model.js';
 import type { Rewrite } from '../../rules/spans.js';
 import { quote, ruleText } from '../../text/source.js';
+import { expectation } from '../helpers.js';
 import { afterSetting, rewrittenBy } from './assignments.js';
 import { readText } from './blocks.js';
 import type { Branch } from './branches.js';
@@ -24,6 +35,8 @@ const STRING_OR_GAP = /("[^"\n]*")|(?:[\s\\]|#[^\n]*)+/g;
 const NAT = ['snat', 'dnat', 'masquerade', 'redirect'];
 const HANDING_ON = ['tproxy', 'queue', 'fwd', 'synproxy'];
 const SET_CHANGES = ['add', 'update', 'delete'];
+/** With one of these in it, an element counts packets. */
+const METERING = /\s(limit rate|quota|ct count)\s/;
 const PLAIN: Readonly<Record<string, Action>> = {
   accept: { kind: 'accept' },
   drop: { kind: 'drop' },
@@ -52,6 +65,8 @@ class RuleReader {
   private testsAfterRewriting = false;
   /** What happens before the end. */
   private readonly onTheWay: Deed[] = [];
+  /** They wait for the end of the table, like deeds. */
+  private readonly asides: (() => Aside[])[] = [];
   /** A condition that the end implies, and that holds for what happens before it too. */
   private first: Condition | undefined;
 
@@ -64,6 +79,18 @@ class RuleReader {
   }
 
   read(): Draft[] {
+    const drafts = this.readDrafts();
+    if (this.asides.length === 0) return drafts;
+    const finish = (): Step[] => {
+      const steps = drafts.flatMap((draft) => (typeof draft === 'function' ? draft() : draft));
+      return steps.map((step, index) =>
+        index > 0 ? step : { ...step, asides: this.asides.flatMap((each) => each()) },
+      );
+    };
+    return [finish];
+  }
+
+  private readDrafts(): Draft[] {
     const { lexer } = this;
     const { source, start, line } = lexer.token;
     while (!lexer.atStatementEnd()) {
@@ -112,6 +139,11 @@ class RuleReader {
   private meanwhile(action: Action, log?: Logging): void {
     const condition = this.soFar();
     this.onTheWay.push(() => [{ condition: condition(), action, log }]);
+  }
+
+  private aside(kind: 'remember' | 'zone', applies = (): boolean => true): void {
+    const condition = this.soFar();
+    this.asides.push(() => (applies() ? [{ kind, condition: condition() }] : []));
   }
 
   private readPart(word: Token): void {
@@ -192,9 +224,19 @@ class RuleReader {
       this.escape(word, `a packet whose '${subjects[0].name}' is rewritten`);
       return;
     }
+    this.noteSetting(subjects[0].name);
     this.readValue();
     this.conditions.known.add(goesOn);
     this.rewrites.push(...rewrittenBy(subjects));
+  }
+
+  private noteSetting(name: string): void {
+    const { kind, text } = this.lexer.token;
+    const { helpers } = this.table;
+    if (/^ct (zone|original|reply)$/.test(name)) this.aside('zone');
+    if (name.endsWith('pkttype')) this.asides.push(() => [{ kind: 'retype' }]);
+    if (name === 'ct expectation') this.asides.push(() => [expectation()]);
+    if (name === 'ct helper') this.asides.push(() => [expectation(kind === 'string' ? helpers.get(text) : undefined)]);
   }
 
   private readValue(): void {
@@ -245,8 +287,12 @@ class RuleReader {
   }
 
   private readSetChange(word: Token): void {
-    this.readChangedSet(word.text);
-    skipGroup(this.lexer);
+    const { lexer, table } = this;
+    const { source, start, text } = lexer.token;
+    // A meter that no rule looks in cannot open a port.
+    this.readChangedSet(word.text, () => !meters || table.consulted.has(text.toLowerCase()));
+    skipGroup(lexer);
+    const meters = METERING.test(source.text.slice(start, lexer.taken));
   }
 
   /** `set add ip saddr @blocked`. */
@@ -256,7 +302,7 @@ class RuleReader {
     this.readChangedSet(change);
   }
 
-  private readChangedSet(change: string): void {
+  private readChangedSet(change: string, matters?: () => boolean): void {
     const { lexer, table } = this;
     if (!lexer.token.text.startsWith('@')) throw lexer.unexpected("a set, as in '@blocked'");
     const set = table.declareSet(lexer.written(lexer.take()).slice(1));
@@ -264,12 +310,20 @@ class RuleReader {
     set.shrinks ||= change !== 'add';
     set.grows = true;
     this.remembers = true;
+    this.aside('remember', matters);
   }
 
   /** What `nft list` prints for a rule that iptables made. */
   private readXtables(word: Token): void {
-    if (this.lexer.accept('match')) this.doubt(word, skipConstant, untranslated('match'));
-    else this.escape(word, untranslated('target'));
+    const { lexer } = this;
+    if (lexer.accept('match')) {
+      if (/^recent$/i.test(lexer.token.text)) this.aside('remember');
+      this.doubt(word, skipConstant, untranslated('match'));
+      return;
+    }
+    // Its options are not shown, and may name a helper.
+    if (lexer.accept('target') && /^ct$/i.test(lexer.token.text)) this.asides.push(() => [expectation()]);
+    this.escape(word, untranslated('target'));
   }
 
   private doubt(
@@ -285,7 +339,10 @@ class RuleReader {
   /** Nothing is claimed about the packets that get this far, so the rest of the rule matters only if it changes a set. */
   private escape(word: Token, what: string): void {
     const { lexer } = this;
-    if (word.text === 'flow') lexer.accept('add');
+    if (word.text === 'flow') {
+      lexer.accept('add');
+      this.asides.push(() => [{ kind: 'offload' }]);
+    }
     for (let depth = 0; depth > 0 || !(lexer.atStatementEnd() || lexer.at('comment')); ) {
       if (lexer.token.kind === 'end') throw lexer.unexpected("'}'");
       depth += Number(lexer.at('{')) - Number(lexer.at('}'));

@@ -15,6 +15,10 @@ export interface ChainDraft extends Chain {
 export class Table {
   readonly chains = new Namespace<ChainDraft>();
   readonly sets = new Namespace<NamedSet>();
+  /** The sets that some rule looks in, each as `@name` in lower case. */
+  readonly consulted = new Set<string>();
+  /** The type of each `ct helper`, by its name. */
+  readonly helpers = new Map<string, string | undefined>();
   dormant = false;
   private anonymous = 0;
 

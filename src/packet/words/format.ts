@@ -1,4 +1,5 @@
 import { formatAddress } from '../address.js';
+import { NO_ENTRY } from '../context.js';
 import { type ExtraField, extraEntries, fieldNamed } from '../fields.js';
 import { ETHERTYPE_ARP } from '../frame.js';
 import { formatMac } from '../mac.js';
@@ -50,6 +51,7 @@ function isArp({ extra, vlan }: Packet): boolean {
 
 function formatField(field: ExtraField, value: bigint): string {
   const { word, bits, names, notation } = fieldNamed(field);
+  if (field === 'tracked') return `${word} ${value === NO_ENTRY ? 'new' : 'established'}`;
   const digits = value.toString(16).padStart(Math.ceil(bits / 4), '0');
   if (notation === 'mac') return `${word} ${formatMac(value)}`;
   // Wide values that have names are codes, such as EtherTypes, which are known in hexadecimal.

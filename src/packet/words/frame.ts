@@ -3,7 +3,7 @@ import { columnsOfField } from '../columns.js';
 import type { Span } from '../craft/bits.js';
 import { findFrame, NOT_KNOWN } from '../craft/find.js';
 import { FRAGMENT_OFFSET } from '../craft/ip-headers.js';
-import { type ExtraField, extraEntries } from '../fields.js';
+import { type ExtraField, extraEntries, isContextField } from '../fields.js';
 import { ETHERNET_HEADER, ETHERTYPE_ARP, ETHERTYPE_VLAN } from '../frame.js';
 import * as K from '../key.js';
 import { keyOfPacket } from '../key-of-packet.js';
@@ -23,7 +23,8 @@ export function frameOfPacket(packet: Packet): Buffer {
 
 /** Undefined if the packet's fields contradict one another. */
 export function frameIfPossible(packet: Packet): Buffer | undefined {
-  const [key, extra] = [keyOfPacket(packet), extraEntries(packet.extra)];
+  const key = keyOfPacket(packet);
+  const extra = extraEntries(packet.extra).filter(([field]) => !isContextField(field));
   if (extra.length > 0) return craftedFrame(key, extra, packet.extra?.udpLength);
   const frame = packet.family === 'other' ? arpFrame() : ipFrame(key);
   if (packet.vlan === undefined) return frame;

@@ -3,6 +3,7 @@
 import { type Line, quote } from '../../text/source.js';
 import { fail, numberIn, type Word, Words } from '../../text/words.js';
 import { type IpFamily, parseAddress } from '../address.js';
+import { HAS_ENTRY, NO_ENTRY } from '../context.js';
 import { ETHERTYPE_ARP, MAX_VLAN_TAGS } from '../frame.js';
 import { IPTABLES_ICMP } from '../icmp-names.js';
 import * as names from '../names.js';
@@ -35,11 +36,13 @@ export function parsePacket(line: Line): Described {
   const given: Given[] = [];
   let tags = 0;
   let short: Word | undefined;
+  let tracked: bigint | undefined;
   while (words.peek()) {
     const verdict = words.accept('accept', 'drop');
     if (verdict && expected) fail(verdict, 'a packet has only one expected verdict');
     if (verdict) expected = verdict;
     else if (isFieldWord(words.peek()?.lower ?? '')) given.push(readField(words));
+    else if (packet.family !== 'other' && words.peek()?.lower === 'ct') tracked = readTracked(words, tracked);
     else if (words.accept('vlan')) {
       const id = readNumber(words, 'VLAN id', 4095);
       if (++tags > MAX_VLAN_TAGS) fail(line, `a frame with more than ${MAX_VLAN_TAGS} VLAN tags is malformed`);
@@ -62,7 +65,17 @@ export function parsePacket(line: Line): Described {
   const whole = withFields(packet, given);
   if (notIp?.lower === 'arp' && whole.extra && valueInPacket(whole, 'etherType') !== BigInt(ETHERTYPE_ARP))
     fail(notIp, "this is not the EtherType of ARP; write 'other' in place of 'arp'");
-  return { packet: whole, ...(expected && { expected: expected.lower as Verdict }) };
+  const stated = tracked === undefined ? whole : { ...whole, extra: { ...whole.extra, tracked } };
+  return { packet: stated, ...(expected && { expected: expected.lower as Verdict }) };
+}
+
+function readTracked(words: Words, earlier: bigint | undefined): bigint {
+  const word = words.take('ct');
+  if (earlier !== undefined) fail(word, 'a packet has only one connection state');
+  words.accept('state');
+  const state = words.accept('new', 'established');
+  if (!state) throw words.unexpected("'new' or 'established'");
+  return state.lower === 'new' ? NO_ENTRY : HAS_ENTRY;
 }
 
 function readNumber(words: Words, noun: string, largest: number, known?: names.Names): bigint {
