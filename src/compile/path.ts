@@ -104,10 +104,10 @@ export class Path {
     const reaches = entrancesOf(chain, this.firewall.chains).map(({ hook }) => this.reach(hook));
     const reach = [INPUT_PATH, ROUTED, TRANSLATED].find((path) => reaches.includes(path)) ?? INPUT_PATH;
     const paths: RangeSet = [[INPUT_PATH, reach]];
-    if (chain.hook?.name !== 'ingress') return { paths, arrivals, retagged: TAGGED, knowsLocal };
+    const strips = arrivals?.some(({ vlan, names }) => names.length > 1 && rangesInclude(vlan, UNTAGGED));
+    if (chain.hook?.name !== 'ingress') return { paths, arrivals, retagged: strips ? ANY_VLAN : TAGGED, knowsLocal };
     const { interface: own } = this.wanted;
     const names = above ? uppers : own === undefined ? [] : [own];
-    const strips = arrivals?.some(({ vlan, names }) => names.length > 1 && rangesInclude(vlan, UNTAGGED));
     return {
       paths,
       arrivals: names.length > 0 ? [{ vlan: ANY_VLAN, names }] : undefined,

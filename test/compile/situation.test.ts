@@ -225,6 +225,12 @@ test('interface conditions follow the names that the host gives', (t) => {
   t.deepEqual(droppedOn('policy drop; ether type ip accept'), []);
 });
 
+test('where a card strips tags, a frame without one may be of any VLAN', (t) => {
+  const text = chain('ingress device eth0 priority 0', 'policy drop; vlan id 10 accept', 'filter', 'netdev');
+  const dropsWith = (...names) => guarded(text, { arrivals: [{ vlan: only(UNTAGGED), names }] })(udp(53));
+  t.deepEqual([dropsWith('eth0'), dropsWith('eth0', 'office')], [true, false]);
+});
+
 test('a bridge table that may change packets stops the drops behind it', (t) => {
   const dropsWith = (body, uppers) =>
     guarded(chain('prerouting priority 0', body, 'filter', 'bridge') + STATEFUL, { uppers })(udp(53));

@@ -31,7 +31,7 @@ const MISTAKES = [
   ['ip saddr »::1 drop', /use 'ip6'/],
   ['ip saddr 10.0.0.0/»33 drop', /prefix length 33 is above 32/],
   ['tcp »windw 0 drop', /'tcp windw' is no field/],
-  ['»tcp window 0 drop', /cannot judge 'tcp window'/],
+  ['»tcp urgptr 0 drop', /cannot judge 'tcp urgptr'/],
   ['ip saddr »@blocked drop', /no set 'blocked'/],
   ['ip saddr »example.org drop', /cannot judge the host name/],
   ['ip saddr 10.0.0.0/»0.0.0.255 drop', /wildcard, not a netmask.*\/24/],
