@@ -6,7 +6,7 @@ import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { type Addresses, Host } from '../../../test/support/network/host.js';
 import { familyOf } from './socket.js';
-import { within } from './system.js';
+import { remove, within } from './system.js';
 import { Tap } from './tap.js';
 
 export const TOPOLOGIES = ['host', 'router', 'bridge', 'macvlan'] as const;
@@ -123,7 +123,7 @@ export class Network {
 
   close(): void {
     for (const tap of Object.values(this.taps)) tap.close();
-    for (const host of this.hosts) host.close();
+    for (const host of this.hosts) remove(host);
   }
 }
 

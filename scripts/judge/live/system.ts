@@ -30,15 +30,25 @@ export function must(name: string, result: number): number {
   return result;
 }
 
+const home = openSync('/proc/self/ns/net', 'r');
+const namespaces = new Map<Host, number>();
+
 /** Runs synchronous work in the host's namespace. A socket or a tap that is opened there stays there. */
-export function within<Result>({ namespace }: Host, work: () => Result): Result {
-  const [home, there] = ['/proc/thread-self/ns/net', `/run/netns/${namespace}`].map((path) => openSync(path, 'r'));
+export function within<Result>(host: Host, work: () => Result): Result {
+  const there = namespaces.get(host) ?? openSync(`/run/netns/${host.namespace}`, 'r');
+  namespaces.set(host, there);
+  must('setns', libc.setns(there, CLONE_NEWNET));
   try {
-    must('setns', libc.setns(there, CLONE_NEWNET));
     return work();
   } finally {
     must('setns', libc.setns(home, CLONE_NEWNET));
-    closeSync(home);
-    closeSync(there);
   }
+}
+
+/** Removes a host that `within` may have entered. */
+export function remove(host: Host): void {
+  const there = namespaces.get(host);
+  if (there !== undefined) closeSync(there);
+  namespaces.delete(host);
+  host.close();
 }

@@ -22,6 +22,7 @@ export interface Crossing {
 }
 
 const XDP_PASS = 2;
+const LOOK_INTERVAL_MS = 20;
 const [MOST_PACKETS, MOST_ROUNDS, LONGEST_FRAME] = [0xffff, 200, 2048];
 
 export class Wire {
@@ -32,6 +33,7 @@ export class Wire {
   lastOut?: Buffer;
   private readonly datagrams = new Map<string, Crossing>();
   private program?: { readonly id: number; readonly fd: number; readonly run: TestRun };
+  private nextLook = 0;
 
   constructor(private readonly network: Network) {}
 
@@ -91,6 +93,8 @@ export class Wire {
 
   /** The controller may swap the program at any time. */
   private attached(): TestRun {
+    if (this.program && performance.now() < this.nextLook) return this.program.run;
+    this.nextLook = performance.now() + LOOK_INTERVAL_MS;
     for (;;) {
       const id = queryHook(findInterface(this.network.firewall.device))?.programId;
       if (id === undefined) throw new Error('no program is attached');
