@@ -44,6 +44,8 @@ const SETTINGS = {
   'ipv4/conf/all/arp_ignore': 1,
   'ipv4/icmp_ratemask': 0,
   'ipv6/conf/default/accept_dad': 0,
+  // A link-local address comes late, and the filter would stand down while it takes that up.
+  'ipv6/conf/default/addr_gen_mode': 1,
   ...bridgeNetfilter(0),
   // Probes have no transport checksums.
   'netfilter/nf_conntrack_checksum': 0,

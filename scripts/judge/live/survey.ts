@@ -101,14 +101,14 @@ export class Survey {
     return second && 'refusedBy' in outcome.ruling && outcome.ruling.refusedBy === 'kernel' ? attempt(second) : outcome;
   }
 
-  private record({ tallies, succeeded, wronglyDropped }: LiveRuling): string {
+  private record({ tallies, succeeded, wronglyDropped, pauses }: LiveRuling): string {
     const all = Object.values(tallies);
     this.trials++;
     this.tallies.push(...all);
     this.wrong += wronglyDropped.length;
     const exchanges = Object.values(succeeded).reduce((sum, count) => sum + count, 0);
     const packets = total(all, 'packets');
-    const counts = `${exchanges} exchanges succeed; of ${packets} packets the kernel drops ${packets - total(all, 'taken')} and we ${total(all, 'dropped')}`;
+    const counts = `${exchanges} exchanges succeed; of ${packets} packets the kernel drops ${packets - total(all, 'taken')} and we ${total(all, 'dropped')}${pauses > 0 ? `; it stood down ${pauses} times` : ''}`;
     const examples = [
       ...new Map(wronglyDropped.map(({ kind, frame }) => [kind, `\n  ${kind}: ${describeFrame(frame)}`])).values(),
     ];

@@ -10,6 +10,7 @@ import type { Host } from '../../../test/support/network/host.js';
 import { makeProbes } from '../probes.js';
 import { configure, type Devices, Network, type Topology } from './network.js';
 import { observe } from './observer.js';
+import { AttachedProgram } from './program.js';
 import { planTraffic, Traffic } from './traffic.js';
 import { Wire } from './wire.js';
 
@@ -42,6 +43,8 @@ export interface LiveRuling {
   readonly tallies: Readonly<Record<string, Tally>>;
   readonly succeeded: Readonly<Record<string, number>>;
   readonly wronglyDropped: readonly { readonly kind: string; readonly frame: Buffer }[];
+  /** How often the judge had to wait for a filter that had stood down. */
+  readonly pauses: number;
   /** What the command printed. */
   readonly output: string;
 }
@@ -60,7 +63,7 @@ export async function runTrial(trial: LiveTrial): Promise<LiveRuling | Refusal> 
   const { file, loader, topology, devices } = trial;
   const text = readFileSync(file, 'utf8').replaceAll('\r', '');
   const network = new Network(topology, devices);
-  const wire = new Wire(network);
+  const program = new AttachedProgram(network.firewall.device);
   try {
     const { firewall, guest } = network;
     await network.link();
@@ -77,13 +80,14 @@ export async function runTrial(trial: LiveTrial): Promise<LiveRuling | Refusal> 
     const command = await startFilter(firewall, trial.attach);
     if (command.child.exitCode === BAD_INPUT) return { refusedBy: 'mrf', reason: command.output.split('\n')[0] };
     if (command.child.exitCode !== null) throw new Error(`mrf attach failed: ${command.output}`);
+    const wire = new Wire(network, program);
     const traffic = new Traffic(network, wire, plan);
     traffic.send();
     const seen = await readSeen();
     if (command.child.exitCode !== null) throw new Error(`mrf attach ended early: ${command.output}`);
-    return { ...compare(wire, seen), succeeded: traffic.succeeded, output: command.output };
+    return { ...compare(wire, seen), succeeded: traffic.succeeded, pauses: program.pauses, output: command.output };
   } finally {
-    wire.close();
+    program.close();
     network.close();
   }
 }

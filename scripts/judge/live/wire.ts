@@ -2,12 +2,9 @@
  * The wire between the outside and the firewall. It asks the attached program about each frame for the firewall, and
  * then delivers the frame whatever the answer. So both judge the same frame, with the same connections known.
  */
-import { closeSync } from 'node:fs';
-import { native } from '../../../src/kernel/libbpf.js';
-import { TestRun } from '../../../src/kernel/test-run.js';
-import { findInterface, queryHook } from '../../../src/kernel/xdp.js';
 import { datagramOf, isIpv4, isIpv6, isMulticast, stamp } from './frames.js';
 import type { Network } from './network.js';
+import type { AttachedProgram } from './program.js';
 import { within } from './system.js';
 
 /** A packet from the outside, in all its fragments. */
@@ -21,9 +18,7 @@ export interface Crossing {
   needed?: boolean;
 }
 
-const XDP_PASS = 2;
-const LOOK_INTERVAL_MS = 20;
-const [MOST_PACKETS, MOST_ROUNDS, LONGEST_FRAME] = [0xffff, 200, 2048];
+const [MOST_PACKETS, MOST_ROUNDS] = [0xffff, 200];
 
 export class Wire {
   readonly crossings: Crossing[] = [];
@@ -32,10 +27,11 @@ export class Wire {
   /** The last IP frame that went to the outside. */
   lastOut?: Buffer;
   private readonly datagrams = new Map<string, Crossing>();
-  private program?: { readonly id: number; readonly fd: number; readonly run: TestRun };
-  private nextLook = 0;
 
-  constructor(private readonly network: Network) {}
+  constructor(
+    private readonly network: Network,
+    private readonly program: AttachedProgram,
+  ) {}
 
   /** Sends these frames to the firewall, and then carries what the hosts send until they are quiet. */
   carry(frames: readonly Buffer[] = []): void {
@@ -62,16 +58,9 @@ export class Wire {
     return succeeded;
   }
 
-  close(): void {
-    if (this.program) closeSync(this.program.fd);
-    this.program = undefined;
-  }
-
   private deliver(frame: Buffer): void {
     const crossing = this.crossingOf(frame);
-    const run = this.attached();
-    run.packet.set(frame);
-    if (run.once(frame.length) !== XDP_PASS) crossing.dropped ??= frame;
+    if (!this.program.passes(frame)) crossing.dropped ??= frame;
     this.network.taps.bypass.write(frame);
   }
 
@@ -89,19 +78,5 @@ export class Wire {
     }
     if (ip) stamp(frame, crossing.number);
     return crossing;
-  }
-
-  /** The controller may swap the program at any time. */
-  private attached(): TestRun {
-    if (this.program && performance.now() < this.nextLook) return this.program.run;
-    this.nextLook = performance.now() + LOOK_INTERVAL_MS;
-    for (;;) {
-      const id = queryHook(findInterface(this.network.firewall.device))?.programId;
-      if (id === undefined) throw new Error('no program is attached');
-      if (id === this.program?.id) return this.program.run;
-      this.close();
-      const fd = native().programById(id);
-      if (fd >= 0) this.program = { id, fd, run: new TestRun(fd, LONGEST_FRAME) };
-    }
   }
 }
