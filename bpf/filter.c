@@ -60,28 +60,30 @@ static __always_inline __u32 decide(struct xdp_md *ctx, struct cpu_state *cpu, _
     const void *end = (const void *)(long)ctx->data_end;
     /* One for every path: all the frames of a call chain share 512 bytes of stack. */
     struct search search;
-    struct key key;
+    /* The plain key fits in registers. The extended one would be a second copy on the stack. */
+    struct key own, *key = EXTENDED ? &search.key : &own;
 
-    if (likely(parse_plain_ipv4(data, end, length, &key))) {
-        IF_EXTENDED(key.packed = pack_columns(ctx, &key, IPV4));
-        return judge(ctx, &search, cpu, &key, IPV4, WORDS4);
+    if (likely(parse_plain_ipv4(data, end, length, key))) {
+        IF_EXTENDED(key->packed = pack_columns(ctx, key, IPV4));
+        return judge(ctx, &search, cpu, key, IPV4, WORDS4);
     }
-    if (parse_plain_ipv6(data, end, length, &key)) {
-        IF_EXTENDED(key.packed = pack_columns(ctx, &key, IPV6));
-        return judge(ctx, &search, cpu, &key, IPV6, WORDS6);
+    if (parse_plain_ipv6(data, end, length, key)) {
+        IF_EXTENDED(key->packed = pack_columns(ctx, key, IPV6));
+        return judge(ctx, &search, cpu, key, IPV6, WORDS6);
     }
 
     search.key = (struct key){};
     int parsed = parse_frame(ctx, &search.key, length);
     IF_EXTENDED(search.key.packed = pack_any_columns(ctx, &search.key, parsed));
-    key = search.key;
+    if (!EXTENDED)
+        own = search.key;
     switch (parsed) {
     case IPV4:
-        return judge(ctx, &search, cpu, &key, IPV4, WORDS4);
+        return judge(ctx, &search, cpu, key, IPV4, WORDS4);
     case IPV6:
-        return judge(ctx, &search, cpu, &key, IPV6, WORDS6);
+        return judge(ctx, &search, cpu, key, IPV6, WORDS6);
     case OTHER:
-        return judge(ctx, &search, cpu, &key, OTHER, WORDS4);
+        return judge(ctx, &search, cpu, key, OTHER, WORDS4);
     default:
         return judge_malformed(parsed & ~MALFORMED);
     }

@@ -132,14 +132,15 @@ __noinline __u32 lookup6(struct search *search, struct cpu_state *cpu, __u64 fam
     return lookup(search, cpu, family, WORDS6 AND_CTX);
 }
 
-/* Copying the key only now lets the caller keep its own in registers. */
+/* Copying the plain key only now lets the caller keep its own in registers. The extended key is in place already. */
 static __always_inline void start_search(struct search *search, const struct key *key, const int words) {
+#if EXTENDED
+    __builtin_memset(&search->result, 0, sizeof(*search) - sizeof(*key));
+    if (words == WORDS4)
+        __builtin_memset(&search->key.address[WORDS4], 0, 8 * (WORDS6 - WORDS4));
+#else
     *search = (struct search){.key = {.l4 = key->l4, .tcp_flags = key->tcp_flags}};
     EACH_WORD(words, search->key.address[i] = key->address[i]);
-#if EXTENDED
-    search->key.packed = key->packed;
-    EACH_WORD(WORDS6, search->key.layers[i] = key->layers[i]);
-    _Static_assert(PAYLOAD == WORDS6, "there are as many layers as words");
 #endif
 }
 
