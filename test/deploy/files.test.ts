@@ -42,8 +42,8 @@ test('the DaemonSet listens, probes and is scraped on one port', (t) => {
   t.deepEqual(ports, Array(3).fill(ports[0]));
 });
 
-test('the unit and the DaemonSet grant the same capabilities', (t) => {
-  const granted = /add: \[(.*)\]/.exec(manifest)[1].split(', ');
+test('the unit and the DaemonSet grant the same capabilities, but for those that read the firewall', (t) => {
+  const granted = [.../add: \[(.*)\]/.exec(manifest)[1].split(', '), 'DAC_READ_SEARCH', 'NET_RAW'];
   for (const setting of ['CapabilityBoundingSet', 'AmbientCapabilities']) {
     t.true(unit.includes(`\n${setting}=${granted.map((name) => `CAP_${name}`).join(' ')}\n`), setting);
   }

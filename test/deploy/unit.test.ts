@@ -8,12 +8,7 @@ const unit = readFileSync(projectFile('deploy/mrf@.service'), 'utf8');
 /** The arguments that systemd would give to mrf, with the rules at `path`. */
 function argumentsOf(setting: string, path: string, options = ''): string[] {
   const [, line] = new RegExp(`^${setting}=mrf (.*)`, 'm').exec(unit);
-  return line
-    .replace('/etc/mrf/%I.nft', path)
-    .replace('%I', 'veth1')
-    .replace('$MRF_OPTIONS', options)
-    .trim()
-    .split(/ +/);
+  return line.replace('$MRF_RULES', path).replace('%I', 'veth1').replace('$MRF_OPTIONS', options).trim().split(/ +/);
 }
 
 kernelTest("the unit's filter starts although the metrics port is taken", async (t) => {
@@ -41,4 +36,11 @@ kernelTest("the unit's reload reads the file as its start did", async (t) => {
   const reloaded = await mrf(...argumentsOf('ExecReload', path));
   t.is(reloaded.status, 0, reloaded.stderr);
   t.is((await status()).rules.length, before.rules.length + 1);
+});
+
+kernelTest("with no rule file, the unit follows the kernel's firewall, and can be reloaded", async (t) => {
+  const { start, mrf, status } = await linkFor(t, { silent: true });
+  await start(...argumentsOf('ExecStart', '', '--follow')).says(/filtering/);
+  t.like(await mrf(...argumentsOf('ExecReload', '')), { status: 0 });
+  t.like(await status(), { following: true, standingDown: false });
 });

@@ -3,7 +3,7 @@ import type { Filter } from '../../kernel/filter.js';
 import { readStatistics } from '../../kernel/statistics.js';
 import type { NetworkInterface } from '../../kernel/xdp.js';
 import { readLiveFirewall, readTracking, type TrackingFacts, watchFirewall } from '../follow/firewall.js';
-import { readTopology, watchTopology } from '../host/topology.js';
+import { readTopology, sameTopology, watchTopology } from '../host/topology.js';
 import { type Listeners, tell } from '../live/supervisor.js';
 import type { HostFacts } from './compile.js';
 import { GuardedInterface, type Running, reasonOf } from './guarded-interface.js';
@@ -24,7 +24,6 @@ export class Follower {
   private readonly pace = new Pace();
   private unwatch: (() => void) | undefined;
   private netfilter: HostFacts['netfilter'] = UNREAD;
-  private firewallChanged = true;
   /** Why the firewall could not be read at all. */
   private failure: string | undefined;
   /** When the first change came that no round has begun to read. */
@@ -43,7 +42,9 @@ export class Follower {
     const known = this.interfaces.get(target.index);
     if (known) return known.guarded.facts;
     this.unwatch ??= this.watch();
-    const unwatch = watchTopology(target, () => this.changed());
+    const unwatch = watchTopology(target, (topology) => {
+      if (!sameTopology(topology, guarded.facts.topology)) this.changed();
+    });
     const guarded = new GuardedInterface(target, this.factsOf(target), follows);
     this.interfaces.set(target.index, { guarded, unwatch });
     await this.round();
@@ -79,12 +80,10 @@ export class Follower {
     clearTimeout(this.timer);
     this.unwatch?.();
     this.unwatch = this.waitingSince = undefined;
-    this.firewallChanged = true;
   }
 
   /** Reads everything again, though no change was announced. */
   refresh(): Promise<void> {
-    this.firewallChanged = true;
     return this.round();
   }
 
@@ -93,17 +92,13 @@ export class Follower {
   }
 
   private watch(): () => void {
-    const firewallChanged = (): void => {
-      this.firewallChanged = true;
-      this.changed();
-    };
-    const unwatch = watchFirewall(firewallChanged);
+    const unwatch = watchFirewall(() => this.changed());
     this.lastAwake = performance.now();
     const heart = setInterval(() => {
       // After a stall, this timer runs before the notifications that have piled up.
       const stalled = this.roundStarted === undefined && performance.now() - this.lastAwake > 2 * HEARTBEAT;
       this.lastAwake = performance.now();
-      if (stalled) firewallChanged();
+      if (stalled) this.changed();
       else this.beat();
     }, HEARTBEAT);
     return () => {
@@ -153,7 +148,6 @@ export class Follower {
         this.failure = undefined;
       } catch (error) {
         this.failure = `cannot read the host, so the filter is standing down: ${reasonOf(error)}`;
-        this.firewallChanged = true;
       }
       // The second turn is sure to follow a look at the sockets, where word of further changes may be waiting.
       await nextTurn();
@@ -171,10 +165,8 @@ export class Follower {
 
   private async update(started: number): Promise<void> {
     const follows = this.all.some((each) => each.follows);
-    if (this.firewallChanged || (follows && !('firewall' in this.netfilter))) {
-      this.firewallChanged = false;
-      this.netfilter = await (follows ? readLiveFirewall() : readTracking());
-    }
+    // A change of a device is reason enough, since it can change `iif` rules and netdev chains unannounced.
+    this.netfilter = await (follows ? readLiveFirewall() : readTracking());
     for (const each of this.all) {
       each.facts = this.factsOf(each.target);
       if (!each.holds) each.staleSince ??= started;
