@@ -11,7 +11,7 @@ const network = { iproute2: 'ip', nftables: 'nft', iptables: 'iptables-legacy', 
 /** @type {Record<string, Needs>} */
 export const needs = {
   build,
-  tests: { ...build, ...network, ethtool: 'ethtool', 'clang-format': 'clang-format' },
+  tests: { ...build, ...network, ethtool: 'ethtool', ipset: 'ipset', 'clang-format': 'clang-format' },
   bench: { ...build, ...network },
   hosts: { ...build, ...network, procps: 'sysctl' },
   vm: { ...build, ...network, 'qemu-system-x86': 'qemu-system-x86_64', 'busybox-static': 'busybox' },

@@ -98,6 +98,9 @@ function bind(koffi: typeof Koffi, libbpf: ReturnType<typeof Koffi.load>) {
     ),
     munmap: c<(address: Pointer, size: number) => number>('int munmap(void *, size_t)'),
     socket: c<(domain: number, type: number, protocol: number) => number>('int socket(int, int, int)'),
+    getSocketOption: c<(fd: number, level: number, name: number, value: Bytes, size: Bytes) => number>(
+      'int getsockopt(int, int, int, void *, void *)',
+    ),
     ioctl: c<(fd: number, request: number, value: Bytes) => number>('int ioctl(int, uint64_t, void *)'),
     bind: c<(fd: number, address: Bytes, size: number) => number>('int bind(int, void *, uint32_t)'),
     setSocketOption: c<(fd: number, level: number, name: number, value: Bytes, size: number) => number>(

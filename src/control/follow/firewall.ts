@@ -1,49 +1,73 @@
 /** The firewall that the kernel runs in this network namespace. */
-import { execFileSync } from 'node:child_process';
-import { createHash } from 'node:crypto';
-import { parseNft } from '../../formats/nft/file.js';
-import type { Tracking } from '../../kernel/host-maps.js';
-import type { RangeSet } from '../../packet/ranges.js';
+import { MrfError } from '../../errors.js';
+import { netfilterSocket } from '../../kernel/netfilter/netlink.js';
+import { Scope } from '../../kernel/scope.js';
 import type { Firewall } from '../../rules/chains.js';
-import { Source } from '../../text/source.js';
+import { consistently } from './reading/snapshot.js';
+import type { ToolOptions } from './reading/tools.js';
+import { nothingKnown, type TrackingFacts, trackingFacts } from './reading/tracking.js';
+import { noteReading } from './reading/watch.js';
 
-export interface TrackingFacts {
-  readonly tracking: Tracking;
-  /** The protocols in which a helper may expect a connection. */
-  readonly expected: RangeSet;
-  /** What could not be read or judged, and so makes the filter pass more. */
-  readonly problems: readonly string[];
-}
+export { watchFirewall } from './reading/watch.js';
+export type { TrackingFacts };
 
 export interface LiveFirewall extends TrackingFacts {
   /** It always has a chain on the input path, so an empty firewall compiles too. */
   readonly firewall: Firewall;
-  /** Equal for two readings that mean the same. */
+  /** Equal for two readings with the same rules, sets and tracking. Counters and remaining timeouts do not count. */
   readonly digest: string;
 }
 
-const list = (): string => execFileSync('/usr/sbin/nft', ['-s', 'list', 'ruleset'], { encoding: 'utf8' });
+const MOST_PROBLEMS = 20;
 
-export async function readLiveFirewall(): Promise<LiveFirewall> {
-  const text = list();
-  const empty = 'table inet none { chain input { type filter hook input priority 0; }; }';
-  const firewall = parseNft(new Source('nft list ruleset', `${text}${empty}`), {}) as Firewall;
-  const families = /\bct state\b/.test(text) ? (['ipv4', 'ipv6'] as const) : [];
-  const digest = createHash('sha256').update(text).digest('hex');
-  return { firewall, digest, tracking: { families, translates: true }, expected: [], problems: [] };
+/** What it cannot read may accept anything, and is named in `problems`. */
+export async function readLiveFirewall(options: ToolOptions = {}): Promise<LiveFirewall> {
+  const { assemble, firewallOf, listFirewall } = await import('./reading/assemble.js');
+  const scope = new Scope();
+  try {
+    const socket = netfilterSocket(scope);
+    const listed = await consistently(socket, (snapshot) => listFirewall(socket, snapshot, options));
+    const { snapshot, ipsets, tools } = listed;
+    const facts = trackingFacts(socket, snapshot);
+    const { firewall, digest, problems } = assemble(listed);
+    noteReading({ rules: snapshot.version, ipsets: ipsets.polled, elements: ipsets.version }, tools.failed);
+    const { tracking, expected } = facts;
+    return {
+      firewall,
+      digest: `${digest} ${tracking.families} ${tracking.translates} ${expected}`,
+      tracking,
+      expected,
+      problems: shortened([...facts.problems, ...problems]),
+    };
+  } catch (error) {
+    return { ...failure(error), firewall: firewallOf([]), digest: 'unread' };
+  } finally {
+    scope.close();
+  }
 }
 
+/** It starts no process and parses no rule. */
 export async function readTracking(): Promise<TrackingFacts> {
-  return readLiveFirewall();
+  const scope = new Scope();
+  try {
+    const socket = netfilterSocket(scope);
+    const snapshot = await consistently(socket, (each) => each);
+    noteReading({ rules: snapshot.version, ipsets: [], elements: '' }, false);
+    return trackingFacts(socket, snapshot);
+  } catch (error) {
+    return failure(error);
+  } finally {
+    scope.close();
+  }
 }
 
-/** Calls back when the firewall may have changed. Start it before the first reading. Returns a function that stops it. */
-export function watchFirewall(onChange: () => void): () => void {
-  let last = list();
-  const timer = setInterval(() => {
-    const before = last;
-    last = list();
-    if (last !== before) onChange();
-  }, 250);
-  return () => clearInterval(timer);
+function failure(error: unknown): TrackingFacts {
+  if (!(error instanceof MrfError)) throw error;
+  noteReading(undefined, true);
+  return nothingKnown(error.message);
+}
+
+function shortened(problems: readonly string[]): readonly string[] {
+  if (problems.length <= MOST_PROBLEMS) return problems;
+  return [...problems.slice(0, MOST_PROBLEMS - 1), `and ${problems.length - MOST_PROBLEMS + 1} more such problems`];
 }

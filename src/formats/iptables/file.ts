@@ -5,6 +5,7 @@ import { MAX_RULES, overLimit } from '../../text/limits.js';
 import { type Line, noticeAt, quote, type Source } from '../../text/source.js';
 import { fail, numberIn, type Word, Words } from '../../text/words.js';
 import { isShell, looksLike, SHELL_SCRIPT } from '../foreign.js';
+import type { IpSets } from '../ipset.js';
 import { Namespace } from '../namespace.js';
 import { IPTABLES_LINE } from '../signatures.js';
 import { familyOfDumps } from './family.js';
@@ -32,9 +33,12 @@ interface Table {
 }
 
 /** Without a `given` format, the family is told from the rules. */
-export function parseIptables(source: Source, { given }: { readonly given?: string }): Firewall | undefined {
+export function parseIptables(
+  source: Source,
+  { given, sets }: { readonly given?: string; readonly sets?: IpSets },
+): Firewall | undefined {
   if (!/^[ \t]*[^#\s]/m.test(source.text)) return undefined;
-  return new FileReader(source, given === undefined ? undefined : given === 'iptables' ? 'ipv4' : 'ipv6').read();
+  return new FileReader(source, given === undefined ? undefined : given === 'iptables' ? 'ipv4' : 'ipv6', sets).read();
 }
 
 /** Whether a line between tables can be skipped. People append notes, and the output of `ip address`. */
@@ -56,6 +60,7 @@ class FileReader {
   constructor(
     private readonly source: Source,
     given: IpFamily | undefined,
+    private readonly sets: IpSets | undefined,
   ) {
     this.familyAt = given ? () => given : familyOfDumps(source, this.notices);
   }
@@ -148,7 +153,7 @@ class FileReader {
     // Inside a chain called `reject`, that word can only mean the target.
     const find = ({ text, lower }: Word): Chain | undefined =>
       chains.get(text) === own && TARGETS.has(lower) ? undefined : chains.get(text);
-    const { step, copies = 1 } = readRule(words, family, find) ?? {};
+    const { step, copies = 1 } = readRule(words, family, find, this.sets) ?? {};
     if (step && copies > 1) this.copies.set(step, copies);
     return step;
   }

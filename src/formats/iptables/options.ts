@@ -7,7 +7,7 @@ import { fail, type Word } from '../../text/words.js';
 export type Spellings = ReadonlyMap<string, string>;
 
 /** `-s=source=src` gives `-s` two long forms. */
-function spellings(list: string): Spellings {
+export function spellings(list: string): Spellings {
   const dashed = (name: string): string => (name[0] === '-' ? name : `--${name}`);
   const options = list.split(' ').map((option) => option.split('=').map(dashed));
   return new Map(options.flatMap((forms) => forms.map((form) => [form, forms[0]] as const)));
@@ -70,7 +70,7 @@ const WITHOUT_MODULE: Spellings = new Map([
 
 /** How many values an option takes, if the reader knows it and cannot judge it. */
 export function valuesOfUnjudged(name: string): number {
-  return name === '--chunk-types' ? 2 : name === '--ahres' || name === '--compres' ? 0 : 1;
+  return name === '--chunk-types' ? 2 : ['--ahres', '--compres', '--return-nomatch'].includes(name) ? 0 : 1;
 }
 
 /** Options of modules that cannot be judged, whose value is free text and so may look like an option. */

@@ -23,9 +23,11 @@ import { MAX_CONDITIONS, overLimit } from '../../text/limits.js';
 import { quote } from '../../text/source.js';
 import { fail, numberIn, type Word, type Words } from '../../text/words.js';
 import { expectation } from '../helpers.js';
+import type { IpSets } from '../ipset.js';
 import { FIELD_OPTIONS, type FieldOption, fieldModule } from './fields.js';
 import { hintOf } from './hints.js';
 import { MODULES, Options, TAKES_TEXT, valuesOfUnjudged } from './options.js';
+import { inSet, SET_MODULE } from './sets.js';
 import { TARGETS, type Target } from './targets.js';
 import {
   readAddresses,
@@ -51,13 +53,14 @@ export interface ReadRule {
   readonly copies: number;
 }
 
-/** Undefined for a rule that is marked for the other family. */
+/** Undefined for a rule that is marked for the other family. Without `sets`, `-m set` cannot be judged. */
 export function readRule(
   words: Words,
   family: IpFamily,
   findChain: (name: Word) => Chain | undefined,
+  sets?: IpSets,
 ): ReadRule | undefined {
-  return new RuleReader(words, family, findChain).read();
+  return new RuleReader(words, family, findChain, sets).read();
 }
 
 class RuleReader {
@@ -86,6 +89,7 @@ class RuleReader {
     private readonly words: Words,
     private readonly family: IpFamily,
     private readonly findChain: (name: Word) => Chain | undefined,
+    private readonly sets: IpSets | undefined,
   ) {
     this.known = new Conjunction([family]);
   }
@@ -173,6 +177,8 @@ class RuleReader {
     else if (name === '-p') this.readProtocol(this.value(option));
     else if (name === '-f') this.known.narrow({ laterFragment: !this.negated });
     else if (name === '--state') this.add(readStates(this.value(option)));
+    else if (name === '--match-set') this.readSet(option);
+    else if (name === '--update-counters' || name === '--update-subcounters') return;
     else if (name === '-m') this.readModule(this.value(option));
     else if (name === '-j' || name === '-g') this.readTarget(option, name === '-g');
     else if (name === '--comment') this.comment = printable(words.take('a comment').text);
@@ -188,6 +194,13 @@ class RuleReader {
     const word = takesValue ? this.value(option) : option;
     if (this.negated && !negatable) fail(option, `'!' cannot stand before ${quote(option.text)}`);
     this.known.add(read(word, this.negated, this.family));
+  }
+
+  private readSet(option: Word): void {
+    const [name, directions] = [this.value(option), this.value(option)];
+    // That option turns the answer for some elements around, wherever in the rule it stands.
+    const sets = /\s--ret/i.test(this.words.line.text) ? undefined : this.sets;
+    this.add(inSet(sets, name, directions, this.family));
   }
 
   private readCounters(option: Word): void {
@@ -235,7 +248,8 @@ class RuleReader {
 
   private readModule(word: Word): void {
     this.multiport ||= word.lower === 'multiport';
-    const module = MODULES.get(word.lower) ?? fieldModule(word.lower, this.family);
+    const known = this.sets && word.lower === 'set' ? SET_MODULE : MODULES.get(word.lower);
+    const module = known ?? fieldModule(word.lower, this.family);
     if (module) {
       this.options.load(module.options);
       if (module.implies) this.known.add(module.implies);

@@ -161,6 +161,10 @@ export class Conditions {
       const shrinks = set.shrinks || elements.expires;
       if (!set.grows && !shrinks) return membership(subjects, elements, operator);
       const doubt = changing(lexer, token);
+      if (!set.grows && !set.shrinks) {
+        const asListed = membership(subjects, elements, operator);
+        return operator === '==' ? all(asListed, doubt) : any([asListed, doubt]);
+      }
       const listed = shrinks ? doubt : membership(subjects, elements, '==');
       return operator === '==' ? any([listed, doubt]) : all(not(listed), doubt);
     });

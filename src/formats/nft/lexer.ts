@@ -39,11 +39,13 @@ export class Lexer {
   readonly #open: { readonly scanner: Scanner; readonly uses: Namespace<Definition> }[] = [];
   #end = 0;
 
+  /** With a `stretch`, it reads only that part of the source. */
   constructor(
     readonly source: Source,
     readonly variables = new Variables(),
+    stretch?: Pick<Token, 'start' | 'end' | 'line'>,
   ) {
-    this.#scanner = new Scanner({ source, start: 0, line: 1 });
+    this.#scanner = new Scanner({ start: 0, line: 1, ...stretch, source }, stretch?.end);
     this.token = this.#scan();
   }
 
