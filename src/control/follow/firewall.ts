@@ -52,7 +52,7 @@ export async function readTracking(): Promise<TrackingFacts> {
   try {
     const socket = netfilterSocket(scope);
     const snapshot = await consistently(socket, (each) => each);
-    noteReading({ rules: snapshot.version, ipsets: [], elements: '' }, false);
+    noteReading({ rules: snapshot.version, elements: '' }, false);
     return trackingFacts(socket, snapshot);
   } catch (error) {
     return failure(error);

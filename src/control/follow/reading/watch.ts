@@ -8,7 +8,8 @@ import { rulesVersion } from './snapshot.js';
 /** What a reading rests on. */
 export interface Basis {
   readonly rules: string;
-  readonly ipsets: readonly string[];
+  /** Absent if only the facts about tracking were read. */
+  readonly ipsets?: readonly string[];
   readonly elements: string;
 }
 
@@ -24,6 +25,8 @@ const watchers = new Set<{ basis: Basis; retryAt: number }>();
  */
 export function noteReading(basis: Basis | undefined, failed: boolean): void {
   for (const watcher of watchers) {
+    // Reading only those facts does not take up a change for someone who follows the rules.
+    if (basis && !basis.ipsets && watcher.basis.ipsets) continue;
     watcher.basis = basis ?? watcher.basis;
     watcher.retryAt = failed ? performance.now() + RETRY_MS : Infinity;
   }
@@ -33,10 +36,10 @@ export function noteReading(basis: Basis | undefined, failed: boolean): void {
 export function watchFirewall(onChange: () => void): () => void {
   const scope = new Scope();
   let socket: NetlinkSocket | undefined;
-  const look = (ipsets: readonly string[]): Basis => {
+  const look = (ipsets?: readonly string[]): Basis => {
     try {
       socket ??= netfilterSocket(scope);
-      return { rules: rulesVersion(socket), ipsets, elements: ipsetVersion(socket, ipsets) };
+      return { rules: rulesVersion(socket), ipsets, elements: ipsetVersion(socket, ipsets ?? []) };
     } catch {
       // That counts as a change, and the reading that follows reports the cause.
       scope.close();
@@ -44,7 +47,7 @@ export function watchFirewall(onChange: () => void): () => void {
       return { rules: '', ipsets, elements: '' };
     }
   };
-  const watcher = { basis: look([]), retryAt: Infinity };
+  const watcher = { basis: look(), retryAt: Infinity };
   const timer = setInterval(() => {
     const [before, now] = [watcher.basis, look(watcher.basis.ipsets)];
     if (now.rules === before.rules && now.elements === before.elements && performance.now() < watcher.retryAt) return;
