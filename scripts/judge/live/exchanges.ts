@@ -42,6 +42,18 @@ export class Exchanges {
     });
   }
 
+  /** Both ends connect at once, so the outside's SYN belongs to a connection that the firewall knows. */
+  simultaneousOpen({ client, from, to, servers }: Flow): boolean {
+    return this.closing(() => {
+      const [near, far] = [this.bind(client, 'tcp', from), this.bind(servers[0], 'tcp', to)];
+      if (!near || !far) return false;
+      near.connect(to);
+      far.connect(from);
+      this.wire.carry();
+      return this.say(near, far, 'hello') !== undefined;
+    });
+  }
+
   /** Two questions and answers, the second in fragments. Then ICMP errors come. */
   udp(flow: Flow): boolean {
     return this.closing(() => {

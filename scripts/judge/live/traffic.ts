@@ -23,6 +23,7 @@ export interface Plan {
 const STRANGER = { ipv4: '198.51.100.77', ipv6: '2001:db8:aa::77' };
 const STRAYS = { SYN, ACK, 'SYN-ACK': SYN | ACK, RST, FIN: FIN | ACK, UDP: undefined };
 const [STRAY_SOURCE, CLOSED] = [41_000n, 47_613n];
+const PEER = 6881;
 const COMMON_PORTS = [22, 53, 80, 123, 443];
 const [FTP, TFTP, DHCP_SERVER, DHCP_CLIENT] = [21, 69, 67n, 68n];
 /** One probe in so many also gives its addresses and ports to a real connection. */
@@ -114,6 +115,8 @@ export class Traffic {
     this.attempt('ping to', host, () => exchanges.ping(this.inward(far, 0, near, 0)));
     this.attempt('ping from', host, () => exchanges.ping(this.outward(host, near, far, 0)));
     this.attempt('TFTP from', host, () => exchanges.tftp(this.outward(host, near, far, TFTP)));
+    const both = { ...this.outward(host, near, far, PEER), from: { address: near, port: PEER } };
+    this.attempt('simultaneous open from', host, () => exchanges.simultaneousOpen(both));
     if (family === 'ipv6') return;
     this.attempt('FTP from', host, () =>
       exchanges.ftp(this.outward(host, near, far, FTP), network.outside, host, 'active'),
