@@ -14,19 +14,23 @@ const NAMES: Readonly<Record<TrafficKind, string>> = {
   fragment: 'later fragments',
 };
 const FAMILY_NAMES = { ipv4: 'IPv4', ipv6: 'IPv6' };
-const [KINDS_WIDTH, OUTCOME_WIDTH, LINE_WIDTH] = [27, 44, 56];
+const [NARROWEST, WIDEST] = [80, 120];
+/** The column of families, and the gaps. */
+const MARGINS = 12;
+const MOST_TEXT = 90;
 const MOST_EXCEPTIONS = 3;
 
-export function formatCoverage({ rows, complete }: Coverage): string {
+export function formatCoverage({ rows, complete }: Coverage, columns = process.stdout.columns || WIDEST): string {
+  const width = Math.max(NARROWEST, Math.min(WIDEST, columns)) - MARGINS;
   const severalFiles = new Set(rows.flatMap(({ file, line }) => (line === null ? [] : file))).size > 1;
   const groups = [2, 1].flatMap((count) => rows.filter(({ families }) => families.length === count));
   const lines = groups.flatMap((row, index) => {
     const family = familyOf(row);
     const cells = [
       [index > 0 && familyOf(groups[index - 1]) === family ? '' : family],
-      wrap(kindsOf(row), KINDS_WIDTH, /(?<=,) /),
-      wrap(outcomeOf(row), OUTCOME_WIDTH, / /),
-      [cut(reasonOf(row, severalFiles), LINE_WIDTH)],
+      wrap(kindsOf(row), 0.28 * width, /(?<=,) /),
+      wrap(outcomeOf(row), 0.36 * width, / /),
+      wrap(cut(reasonOf(row, severalFiles), MOST_TEXT), 0.36 * width, / +/),
     ];
     const height = Math.max(...cells.map(({ length }) => length));
     return Array.from({ length: height }, (_, line) => cells.map((cell) => cell[line] ?? ''));
@@ -51,7 +55,7 @@ function outcomeOf({ verdict, exceptions }: CoverageRow): string {
   if (exceptions.length === 0) return verdict === 'drop' ? 'dropped' : 'passed';
   const more = exceptions.length - MOST_EXCEPTIONS;
   const shown = more > 1 ? [...exceptions.slice(0, MOST_EXCEPTIONS), `${more} more cases`] : exceptions;
-  return `${verdict === 'drop' ? 'dropped, except' : 'passed; drops only'} ${shown.join('; ')}`;
+  return `${verdict === 'drop' ? 'dropped, except' : 'passed; drops only'} ${shown.join('; or ')}`;
 }
 
 function reasonOf({ file, line, text }: CoverageRow, withFile: boolean): string {
@@ -64,7 +68,7 @@ function wrap(text: string, width: number, gaps: RegExp): string[] {
   for (const word of text.split(gaps)) {
     const last = lines.at(-1);
     if (last === undefined) lines.push(word);
-    else if (last.length + word.length < width) lines[lines.length - 1] = `${last} ${word}`;
+    else if (last.length + 1 + word.length <= width) lines[lines.length - 1] = `${last} ${word}`;
     else lines.push(`  ${word}`);
   }
   return lines;
