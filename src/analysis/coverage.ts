@@ -33,14 +33,19 @@ export interface CoverageOptions extends Host {
 
 const BUDGET = 200_000;
 /** Past this many matches for one kind, only the verdicts of the rest are noted. */
-const MOST_MATCHES = 2000;
-const DHCP_PORTS = [[67n, 68n]] as const;
+const MOST_MATCHES = 500;
 
 /** What a rule asks of one kind of traffic. */
 interface Case {
   readonly rule: Pick<Rule, 'verdict' | 'file' | 'text'> & { readonly line: number | null };
   readonly conditions: Match;
 }
+
+/** A guarded program passes this whatever the rules say, since packet sockets read it. */
+const DHCP: Case = {
+  rule: { verdict: 'accept', line: null, text: 'DHCP' },
+  conditions: { families: ['ipv4'], sport: [[67n, 68n]], dport: [[67n, 68n]] },
+};
 
 /** Apart from the budgeted work, this reads each rule once for each kind. */
 export function coverage(ruleSet: RuleSet, options: CoverageOptions = {}): Coverage {
@@ -64,7 +69,7 @@ function judgeKind(
 ): { rule: Case['rule']; exceptions: string[]; exact: boolean } {
   const cases: Case[] = [];
   const omitted = new Set<Verdict>();
-  for (const each of casesOf(ruleSet, traffic)) {
+  for (const each of casesOf(ruleSet, traffic, omitted)) {
     const last = Object.keys(each.conditions).length === 1;
     if (cases.length < MOST_MATCHES || last) cases.push(each);
     else omitted.add(each.rule.verdict);
@@ -75,8 +80,11 @@ function judgeKind(
   // The choice affects only the wording: either verdict is true, with its own exceptions.
   const { rule } =
     cases.find(({ conditions }, index) => holdsMost(conditions, traffic) && reached(index).length > 0) ?? cases[0];
-  const opposite = cases.flatMap((each, index) => (each.rule.verdict === rule.verdict ? [] : reached(index)));
+  const opposite = cases.flatMap((each, index) =>
+    each.rule.verdict === rule.verdict || each === DHCP ? [] : reached(index),
+  );
   const exceptions = describePackets(opposite, traffic);
+  if (cases[0] === DHCP && rule.verdict === 'drop') exceptions.push('DHCP');
   if (omitted.has(rule.verdict === 'drop' ? 'accept' : 'drop')) exceptions.push('what further rules match');
   return { rule, exceptions, exact: exceptions.length === 0 || (omitted.size === 0 && !budget.spent) };
 }
@@ -101,21 +109,23 @@ function reachedPart(cases: readonly Case[], index: number, traffic: Traffic, bu
   }
 }
 
-/** In the order in which a packet meets them. The last has no conditions. */
-function* casesOf({ families, rules, policy, guarded }: RuleSet, traffic: Traffic): Generator<Case> {
-  const everything = { families: [traffic.family] };
-  const unwritten = (verdict: Verdict, text: string, conditions: Match = everything): Case => ({
+/** In the order in which a packet meets them. The last has no conditions. Once a verdict is `omitted`, its narrow matches are. */
+function* casesOf(
+  { families, rules, policy, guarded }: RuleSet,
+  traffic: Traffic,
+  omitted: ReadonlySet<Verdict>,
+): Generator<Case> {
+  const unwritten = (verdict: Verdict, text: string): Case => ({
     rule: { verdict, line: null, text },
-    conditions,
+    conditions: { families: [traffic.family] },
   });
   if (!families.includes(traffic.family)) {
     yield unwritten('accept', `no rules for ${traffic.family === 'ipv4' ? 'IPv4' : 'IPv6'}`);
   }
-  if (guarded && traffic.kind === 'udp' && traffic.family === 'ipv4') {
-    yield unwritten('accept', 'DHCP', { ...everything, sport: DHCP_PORTS, dport: DHCP_PORTS });
-  }
+  if (guarded && traffic.kind === 'udp' && traffic.family === 'ipv4') yield DHCP;
   for (const rule of rules) {
     for (const match of rule.matches) {
+      if (omitted.has(rule.verdict) && (match.saddr || match.daddr || match.dport)) continue;
       const conditions = traffic.conditionsOf(match);
       if (conditions) yield { rule, conditions };
     }

@@ -12,7 +12,7 @@ import { changesAt } from './changes.js';
 import { interfaceNames, interfaceNotices, isVlanOf, namesInUse, vlansIn } from './interfaces.js';
 import { mayFollowNat, Path, type Visit } from './path.js';
 import { rememberRecipe } from './refine.js';
-import { Remarks } from './remarks.js';
+import { helperNotices, Remarks } from './remarks.js';
 import { entrancesOf, isInbound, mayPrecede, selectChains } from './select.js';
 import { type Role, Walk } from './walk.js';
 
@@ -111,6 +111,7 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
   for (const notice of remarks.notices(situation ? [] : remembering)) notices.push(notice);
 
   if (own !== undefined && !situation?.arrivals) notices.push(...interfaceNotices(file, chains, own));
+  if (prefilter) notices.push(...helperNotices(chains));
   if (prefilter && !guarded) notices.push(PREFILTER_WARNING);
   const ruleSet = {
     file,

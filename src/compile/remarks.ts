@@ -1,6 +1,8 @@
 /** What the user must be told about the difference between a firewall and its flat list. */
 import { printable, type SourceError } from '../errors.js';
-import type { Step } from '../rules/chains.js';
+import { TCP, UDP } from '../packet/protocols.js';
+import { rangesInclude } from '../packet/ranges.js';
+import type { Chain, Step } from '../rules/chains.js';
 import { errorAt, noticeAt, type SourceLocation } from '../text/source.js';
 import { type Doubt, THE_INTERFACE } from './evaluator.js';
 
@@ -102,6 +104,18 @@ export class Remarks {
       .join('\n');
     return error;
   }
+}
+
+/** Names the first line that assigns a helper for each protocol. A `ct state related` rule would get the blame otherwise. */
+export function helperNotices(chains: readonly Chain[]): string[] {
+  const steps = chains.flatMap((chain) => chain.steps);
+  return Object.entries({ TCP, UDP }).flatMap(([name, protocol]) => {
+    const step = steps.find(({ asides }) =>
+      asides?.some((aside) => aside.kind === 'expect' && rangesInclude(aside.protocols, protocol)),
+    );
+    const text = `with this helper any new ${name} connection may be 'related', so an attached filter passes it wherever those are accepted`;
+    return step ? [noticeAt(step, text)] : [];
+  });
 }
 
 function placeOf({ source, line }: SourceLocation, beside: SourceLocation): string {

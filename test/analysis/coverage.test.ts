@@ -2,6 +2,7 @@ import test from 'ava';
 import fc from 'fast-check';
 import { coverage } from '../../src/analysis/coverage.js';
 import { formatCoverage } from '../../src/cli/output/coverage.js';
+import { chooseNotices } from '../../src/cli/output/rule-notices.js';
 import { refine } from '../../src/compile/refine.js';
 import { explain, parseRules } from '../../src/index.js';
 import { mrf, scratch } from '../support/command.js';
@@ -30,7 +31,7 @@ test('behind a stateful firewall, packets of no connection are dropped except at
   const result = coverage(attached());
   t.deepEqual(said(result, 'syn'), ['drop', 8, 'ports 22, 443']);
   t.deepEqual(said(result, 'ack', 'ipv6'), ['drop', 8, 'ports 22, 443']);
-  t.deepEqual(said(result, 'udp'), ['drop', 8, 'ports 67-68 from ports 67-68', 'port 161 from 192.0.2.0/24']);
+  t.deepEqual(said(result, 'udp'), ['drop', 8, 'port 161 from 192.0.2.0/24', 'DHCP']);
   t.deepEqual(said(result, 'udp', 'ipv6'), ['drop', 8]);
   t.deepEqual(said(result, 'icmp'), ['accept', 5]);
 });
@@ -102,9 +103,9 @@ test('work that is cut short says so, and claims no more than is known', (t) => 
   const rough = coverage(shadowed, { budget: 0 });
   t.deepEqual([rough.complete, ...said(rough, 'syn')], [false, 'drop', 3, 'port 23']);
   t.regex(formatCoverage(rough), /exceptions are rough/);
-  const bans = Array.from({ length: 2100 }, (_, at) => `ip saddr 10.${at >> 7}.${(at & 127) * 2}.1 drop`);
+  const bans = Array.from({ length: 600 }, (_, at) => `ip saddr 10.${at >> 7}.${(at & 127) * 2}.1 drop`);
   const long = of(...bans, 'tcp dport 22 accept', 'drop');
-  t.deepEqual([long.complete, ...said(long, 'syn')], [false, 'drop', 2102, 'what further rules match']);
+  t.deepEqual([long.complete, ...said(long, 'syn')], [false, 'drop', 602, 'what further rules match']);
 });
 
 test("a rule's text cannot steer the terminal, and the table fits a narrow one", (t) => {
@@ -113,6 +114,17 @@ test("a rule's text cannot steer the terminal, and the table fits a narrow one",
   const table = formatCoverage({ ...result, rows }, 80);
   t.false(table.includes('\u001b') || table.includes('\u202e'));
   t.true(table.split('\n').every(({ length }) => length <= 80));
+});
+
+test('a guarded filter is not warned of forwarding or knocks, but is told of a helper', (t) => {
+  const text = `*raw\n-A PREROUTING -p tcp --dport 21 -j CT --helper ftp\nCOMMIT
+*filter\n:INPUT DROP\n-A INPUT -m state --state RELATED -j ACCEPT\n-A INPUT -p tcp --dport 7 -m recent --set\nCOMMIT`;
+  const ruleSet = parseRules(text, { prefilter: true, format: 'iptables', file: 'f' });
+  t.regex(chooseNotices(ruleSet, {}).join(), /knocking.*forwarded/);
+  const shown = chooseNotices(ruleSet, { guarded: true }).join();
+  t.notRegex(shown, /knocking|forwarded|assumes/);
+  t.regex(shown, /f:2: with this helper any new TCP connection/);
+  t.deepEqual(said(coverage(refine(ruleSet, { guarded: 'prefilter' })), 'syn'), ['accept', 6]);
 });
 
 test('check prints the table in place of a notice for each line', async (t) => {

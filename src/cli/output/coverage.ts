@@ -13,6 +13,7 @@ const NAMES: Readonly<Record<TrafficKind, string>> = {
   other: 'other protocols',
   fragment: 'later fragments',
 };
+const UNASKED: readonly TrafficKind[] = ['ping', 'icmp', 'other', 'fragment'];
 const FAMILY_NAMES = { ipv4: 'IPv4', ipv6: 'IPv6' };
 const [NARROWEST, WIDEST] = [80, 120];
 /** The column of families, and the gaps. */
@@ -36,7 +37,15 @@ export function formatCoverage({ rows, complete }: Coverage, columns = process.s
     return Array.from({ length: height }, (_, line) => cells.map((cell) => cell[line] ?? ''));
   });
   const table = formatTable([['', 'unsolicited traffic', 'in XDP', 'decided by'], ...lines], 'llll');
-  return complete ? table : `${table}\nThese rules are too many to work through, so the exceptions are rough.`;
+  const unasked = rows.some(
+    ({ kinds, verdict, text }) =>
+      verdict === 'accept' && /established|related/i.test(text) && kinds.some((kind) => UNASKED.includes(kind)),
+  );
+  return [
+    table,
+    ...(unasked ? ['Only TCP and UDP can be looked up, so anything else may belong to a connection.'] : []),
+    ...(complete ? [] : ['These rules are too many to work through, so the exceptions are rough.']),
+  ].join('\n');
 }
 
 function familyOf({ families }: CoverageRow): string {

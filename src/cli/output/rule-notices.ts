@@ -3,8 +3,8 @@ import type { RuleSet } from '../../rules/model.js';
 
 /** They say how a prefilter was made, line by line. The kernel's firewall still runs those lines. */
 const DETAILS = /: approximated, since the filter cannot judge |: this has no verdict, and is left out/;
-/** A guarded filter knows a packet's connection and its path, so these two are not true of it. */
-const ASSUMPTION = /^the prefilter assumes that /;
+/** A guarded filter knows a packet's connection and its path, and passes knocks, so these are not true of it. */
+const UNGUARDED = /^the prefilter assumes that |: this remembers packets, but /;
 const FORWARDED = / XDP also sees forwarded traffic.*/;
 
 export const saysNothingIsDropped = (notice: string): boolean => notice.includes(': the result drops nothing');
@@ -20,7 +20,7 @@ export function chooseNotices({ notices, approximate }: RuleSet, { verbose, guar
   const shown = notices.filter((notice) => verbose || !DETAILS.test(notice));
   return guarded
     ? shown
-        .filter((notice) => !ASSUMPTION.test(notice) && !saysNothingIsDropped(notice))
+        .filter((notice) => !UNGUARDED.test(notice) && !saysNothingIsDropped(notice))
         .map((notice) => notice.replace(FORWARDED, ''))
     : shown;
 }
