@@ -13,8 +13,11 @@ export interface NftRule extends RuleOutline {
   readonly target?: string;
   /** The sets that it changes as packets pass. */
   readonly changes: readonly string[];
-  /** Whether iptables could have made it. iptables-save leaves out what it does not expect, without a word. */
-  readonly likeIptables: boolean;
+  /**
+   * Undefined unless iptables could have made the rule. Then, the options that its line must have: iptables-save leaves
+   * out what it does not expect, such as the work of a newer version, without a word.
+   */
+  readonly iptablesOptions?: readonly string[];
 }
 
 export interface NftChain {
@@ -66,13 +69,21 @@ const OBJECT = { name: 2, type: 3, data: 4, users: 5 };
 const [DORMANT, DEVICE_PREFIX, VERDICT_REGISTER, CT_ZONE, META_PKTTYPE] = [1, 2, 0, 17, 19];
 const [OBJECT_HELPER, OBJECT_EXPECTATION, OBJECT_SYNPROXY] = [3, 9, 10];
 
-/** The loads that iptables-nft makes, as `base:offset`, and its meta keys: the interfaces' names, and the protocol. */
-const IPTABLES_LOADS: Readonly<Record<string, readonly string[]>> = {
-  ip: ['1:6', '1:9', '1:12', '1:16', '2:0', '2:2', '2:13'],
-  ip6: ['1:6', '1:8', '1:24', '2:0', '2:2', '2:13'],
-};
-const IPTABLES_META = [6, 7, 16];
-const IPTABLES_EXPRESSIONS = ['bitwise', 'range', 'counter', 'immediate', 'match', 'target'];
+/** What iptables-nft makes, with the option that shows it, or nothing if every version does. A load has its base and offset. */
+const FROM_IPTABLES: ReadonlyMap<string, string> = new Map([
+  ...['bitwise', 'range', 'counter', 'immediate', 'match', 'target', 'cmp 0', 'cmp 1'].map(
+    (name) => [name, ''] as const,
+  ),
+  ...['ip 1:6', 'ip 1:9', 'ip 1:12', 'ip 1:16', 'ip6 1:6', 'ip6 1:8', 'ip6 1:24'].map((name) => [name, ''] as const),
+  ...['meta 6', 'meta 7', 'meta 16'].map((name) => [name, ''] as const),
+  ...['ip', 'ip6'].flatMap((family) => ['2:0', '2:2', '2:13'].map((load) => [`${family} ${load}`, ' -m '] as const)),
+  ['ip 1:8', ' -m ttl '],
+  ['ip6 1:7', ' -m hl '],
+  ['meta 3', ' -m mark '],
+  ['meta 19', ' -m pkttype '],
+  ['limit', ' -m limit '],
+  ['log', ' -j NFLOG'],
+]);
 
 /** Differs after any change. A table that goes with its owner's socket does not move the generation number. */
 export function nftablesVersion(socket: NetlinkSocket): string {
@@ -147,11 +158,12 @@ function hookOf(chain: Attributes, family: string): Hook {
 
 function outlineRule(attributes: Attributes, family: string): NftRule {
   const [uses, changes]: string[][] = [[], []];
-  let [likeIptables, rest]: [boolean, Pick<NftRule, 'verdict' | 'target' | 'helper'>] = [true, {}];
+  const options: (string | undefined)[] = [];
+  let rest: Pick<NftRule, 'verdict' | 'target' | 'helper'> = {};
   for (const expression of attributes.nested(RULE.expressions).all) {
     const parts = new Attributes(expression.value);
     const [name, data] = [parts.text(1) ?? '', parts.nested(2)];
-    likeIptables &&= isLikeIptables(name, data, family);
+    options.push(iptablesOption(name, data, family));
     if (name === 'target') {
       const target = outlineTarget(data.text(1) ?? '', data.bytes(3) ?? Buffer.alloc(0));
       uses.push(...target.uses);
@@ -160,7 +172,8 @@ function outlineRule(attributes: Attributes, family: string): NftRule {
     if (name === 'dynset') changes.push(data.text(1) ?? '');
     if (!rest.verdict) rest = { ...rest, ...verdictOf(name, data) };
   }
-  return { handle: handleOf(attributes, RULE.handle), uses, changes, likeIptables, ...rest };
+  const iptablesOptions = options.every((option) => option !== undefined) ? options.filter(Boolean) : undefined;
+  return { handle: handleOf(attributes, RULE.handle), uses, changes, iptablesOptions, ...rest };
 }
 
 /** An expression's attribute 1 is its name, or the register that it loads. */
@@ -182,11 +195,10 @@ function verdictOf(name: string, data: Attributes): Pick<NftRule, 'verdict' | 't
   return { verdict: VERDICTS.has(code) ? VERDICTS.get(code) : 'queue', target: verdict.text(2) };
 }
 
-function isLikeIptables(name: string, data: Attributes, family: string): boolean {
-  if (name === 'payload')
-    return !!data.bytes(1) && !!IPTABLES_LOADS[family]?.includes(`${bigEndian(data, 2)}:${bigEndian(data, 3)}`);
-  if (name === 'meta') return !!data.bytes(1) && IPTABLES_META.includes(bigEndian(data, 2) ?? 0);
-  // Only `==` and `!=`.
-  if (name === 'cmp') return (bigEndian(data, 2) ?? 0) <= 1;
-  return IPTABLES_EXPRESSIONS.includes(name);
+function iptablesOption(name: string, data: Attributes, family: string): string | undefined {
+  // Attribute 2 is a load's base, a meta key, or the operator, of which 0 and 1 are `==` and `!=`.
+  const detail = name === 'payload' || name === 'meta' || name === 'cmp' ? bigEndian(data, 2) : undefined;
+  if (detail === undefined) return FROM_IPTABLES.get(name);
+  if (!data.bytes(1)) return undefined;
+  return FROM_IPTABLES.get(name === 'payload' ? `${family} ${detail}:${bigEndian(data, 3)}` : `${name} ${detail}`);
 }

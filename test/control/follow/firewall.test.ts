@@ -34,6 +34,7 @@ kernelTest('nftables, iptables-nft and iptables-legacy are one firewall, for bot
         iptables-nft -A INPUT -p tcp -m multiport --dports 2,20 -m comment --comment 'two\nlines' -j DROP
         iptables-legacy -N mine; iptables-legacy -A INPUT -j mine; iptables-legacy -A mine -p tcp --dport 3 -j REJECT
         ip6tables-legacy -t mangle -A PREROUTING -p tcp --dport 5 -j DROP
+        ip6tables-nft -A INPUT -m limit -m mark --mark 1 -m hl --hl-eq 3 -j LOG
         ip6tables-nft -A INPUT -p tcp --dport 6 -j DROP`,
     },
     { packets, run: `nft add table ip filter '{ flags dormant; }'; test "$(cat /proc/net/ip_tables_names)" = filter` },

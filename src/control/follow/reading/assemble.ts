@@ -34,7 +34,7 @@ export async function listFirewall(socket: NetlinkSocket, snapshot: Snapshot, op
   const tables = snapshot.nftables.filter(({ family }) => family in TABLE_FAMILIES);
   const ofIptables = tables.filter(({ family, name }) => /^ip6?$/.test(family) && IPTABLES_TABLES.includes(name));
   const extended = ofIptables.filter((table) =>
-    rulesOf(table).some((rule) => usesExtension(rule) || (rule.uses.includes('notrack') && rule.likeIptables)),
+    rulesOf(table).some((rule) => usesExtension(rule) || (rule.uses.includes('notrack') && rule.iptablesOptions)),
   );
   const hasLegacy = (family: string): boolean => snapshot.legacy.some((table) => table.family === family);
 

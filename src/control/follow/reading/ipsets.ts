@@ -16,8 +16,8 @@ export interface LiveSets {
 }
 
 /** Every poll lists all their elements, and listing an empty set costs as much as `SET_COST` of them. */
-const MOST_POLLED = 8192;
-const SET_COST = 128;
+const MOST_POLLED = 2048;
+const SET_COST = 32;
 
 /** `lines` are all the rules that iptables has listed. */
 export async function readIpsets(

@@ -102,7 +102,8 @@ export class NftTableReader {
     }
     const saved = this.listings.iptables?.get(name)?.rules;
     return rules.map((rule, index) => {
-      const line = saved?.length === rules.length && rule.likeIptables ? saved[index] : undefined;
+      const own = saved?.length === rules.length ? saved[index] : undefined;
+      const line = rule.iptablesOptions?.every((option) => own?.text.includes(option)) ? own : undefined;
       const listed = this.listed.get(rule);
       const drafts = !line && listed ? this.draft(rule, listed) : undefined;
       return () => {
