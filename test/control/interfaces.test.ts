@@ -44,12 +44,13 @@ kernelTest('each interface gets its own reading of the rules, and --watch follow
   file('part.nft', 'iifname "extra0" drop');
   const rules = file('rules.nft', 'include "part.nft"\nct state established accept');
   const controller = start('attach', rules, '--prefilter', '--watch', '-i', 'extra0', receiver.device);
-  await controller.says(/filtering extra0.*2 rules[\s\S]*filtering veth1.*1 rule,/);
+  await controller.says(/filtering extra0.*3 rules[\s\S]*filtering veth1.*2 rules,/);
   t.true(await answers());
   file('part.nft', 'iifname "veth*" drop');
-  await controller.says(/reloaded veth1: 2 rules/);
+  await controller.says(/reloaded veth1: 3 rules/);
   t.false(await answers());
   t.like(JSON.parse((await mrf('status', '--json', '-i', 'veth1')).stdout).interfaces[0].rules, [
+    { text: '(frames of other VLANs)', packets: 0 },
     { file: file('part.nft'), line: 1, packets: 1 },
   ]);
   t.like(await mrf('reload', file('v4', '-A INPUT -i extra+ -j DROP'), '-i', 'veth1'), { status: 0 });

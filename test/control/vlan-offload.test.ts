@@ -12,6 +12,10 @@ const BY_VLAN_INTERFACE = `table inet t { chain input { type filter hook input p
   iifname "veth1" drop
 } }`;
 
+/** A prefilter of another path than input is not compiled for the host, so it goes by the interfaces' names. */
+const FORWARDING = BY_VLAN_INTERFACE.replace('hook input', 'hook forward');
+const UNGUARDED = ['--prefilter', '--chain', 'input'];
+
 const udpTo = (dport) => frameOf({ family: 'ipv4', saddr: 0xc0000201n, daddr: 0xc0000202n, protocol: 17, dport });
 const offload = async ({ receiver }) =>
   /rx-vlan-offload: (\w+)/.exec(await receiver.output('ethtool', ['-k', receiver.device]))[1];
@@ -53,14 +57,14 @@ kernelTest('on a veth, rules that depend on tags come with word of the peer', as
   const peer = /veth1 is a veth.*ethtool -K PEER txvlan off/;
   await (await attach(BY_VLAN_INTERFACE, '--disable-vlan-offload')).says(peer);
   t.regex((await mrf('rule', 'add', 'vlan id 10 accept', ...on)).stderr, peer);
-  t.regex((await mrf('reload', '--prefilter', ...on)).stderr, peer);
+  t.regex((await mrf('reload', file('forward.nft', FORWARDING), ...UNGUARDED, ...on)).stderr, peer);
   t.regex((await mrf('doctor', ...on)).stdout, peer);
   t.notRegex((await mrf('reload', file('plain.nft', 'udp dport 9 drop'), ...on)).stderr, peer);
 });
 
 kernelTest('a prefilter passes a frame that may have lost its tag, and still drops on other grounds', async (t) => {
   const { attach, hosts, status } = await linkFor(t, { silent: true });
-  const controller = await attach(BY_VLAN_INTERFACE, '--prefilter');
+  const controller = await attach(FORWARDING, ...UNGUARDED);
   await sendFrames(hosts, [udpTo(5000), udpTo(9), udpTo(5001)], { count: 3, seconds: 5 });
   const counted = await eventually('three frames', async () => {
     const now = await status();

@@ -12,6 +12,8 @@ export { watchFirewall } from './reading/watch.js';
 export type { TrackingFacts };
 
 export interface LiveFirewall extends TrackingFacts {
+  /** Set if nothing at all could be read. */
+  readonly unread?: true;
   /** It always has a chain on the input path, so an empty firewall compiles too. */
   readonly firewall: Firewall;
   /** Equal for two readings with the same rules, sets and tracking. Counters and remaining timeouts do not count. */
@@ -40,7 +42,7 @@ export async function readLiveFirewall(options: ToolOptions = {}): Promise<LiveF
       problems: shortened([...facts.problems, ...problems]),
     };
   } catch (error) {
-    return { ...failure(error), firewall: firewallOf([]), digest: 'unread' };
+    return { ...failure(error), firewall: firewallOf([]), digest: 'unread', unread: true };
   } finally {
     scope.close();
   }

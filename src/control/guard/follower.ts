@@ -118,7 +118,8 @@ export class Follower {
 
   private beat(): void {
     const now = performance.now();
-    for (const each of this.all) each.trust(this.failure ? 0 : this.pace.trust(each.staleSince, now));
+    const blind = this.failure !== undefined || 'unread' in this.netfilter;
+    for (const each of this.all) each.trust(blind ? 0 : this.pace.trust(each.staleSince, now));
   }
 
   private schedule(): void {

@@ -1,6 +1,7 @@
 /** What to tell an operator who is about to cut themselves off. */
 import { describeRisk, findNewRisks, findRisks } from '../../analysis/lock-out.js';
 import { ARP, NEIGHBOUR_DISCOVERY, type Need, REPLIES, sshNeeds } from '../../analysis/needs.js';
+import { canRefine } from '../../compile/refine.js';
 import type { Rule, RuleSet } from '../../rules/model.js';
 
 const STATELESS =
@@ -12,7 +13,7 @@ function needsOf(ssh: string | undefined): Need[] {
 
 export function lockOutWarnings(ruleSet: RuleSet, ssh: string | undefined): string[] {
   const warnings = findRisks(ruleSet, needsOf(ssh)).map((risk) => describeRisk(ruleSet, risk));
-  return warnings.length > 0 ? [...warnings, STATELESS] : [];
+  return warnings.length > 0 && !canRefine(ruleSet) ? [...warnings, STATELESS] : warnings;
 }
 
 /** Warns only of the lock-out risks that adding or deleting this rule has introduced. */
