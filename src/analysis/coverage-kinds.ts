@@ -78,9 +78,9 @@ export class Traffic {
       const [set, whole] = [match[field], packets[field]];
       if (!set) continue;
       if (packets.laterFragment && (field === 'sport' || field === 'dport')) return undefined;
-      const common = whole ? intersectRanges(set, whole) : set;
+      const common = whole && !liesWithin(set, whole) ? intersectRanges(set, whole) : set;
       if (common.length === 0) return undefined;
-      if (!whole || sizeOf(common) < sizeOf(whole)) left[field] = common;
+      if (!whole || common.length > whole.length || sizeOf(common) < sizeOf(whole)) left[field] = common;
     }
     if (tcpFlags) {
       const matching = flagBytes.filter((flags) => flagsMatch(tcpFlags, flags)).length;
@@ -119,6 +119,16 @@ function headersOf(kind: TrafficKind, family: IpFamily): Partial<Match> {
   return { protocol: complementRanges(normaliseRanges(taken), 8) };
 }
 
+/** A quick test that spares copying a large set. It looks only at the first range of `whole`. */
+function liesWithin(set: RangeSet, [[low, high]]: RangeSet): boolean {
+  return set.length > 0 && set[0][0] >= low && set[set.length - 1][1] <= high;
+}
+
+/** Every kind of traffic asks about the same sets, and some have millions of ranges. */
+const sizes = new WeakMap<RangeSet, bigint>();
+
 export function sizeOf(set: RangeSet): bigint {
-  return set.reduce((sum, [low, high]) => sum + high - low + 1n, 0n);
+  const size = sizes.get(set) ?? set.reduce((sum, [low, high]) => sum + high - low + 1n, 0n);
+  if (set.length > 100) sizes.set(set, size);
+  return size;
 }

@@ -76,7 +76,7 @@ function joined(all: readonly Description[], field: Field): Description[] {
     if (!groups.get(rest)?.push(each)) groups.set(rest, [each]);
   }
   return [...groups.values()].map((group) =>
-    group.length > 1 && group[0][field]
+    group.some((each) => each[field] !== group[0][field])
       ? { ...group[0], [field]: normaliseRanges([...new Set(group.map((each) => each[field] ?? []))].flat()) }
       : group[0],
   );
@@ -117,14 +117,17 @@ function fieldInWords(field: Field, set: RangeSet, traffic: Traffic): string {
     const name = sizeOf(types) === 1n && nameIn(names, types[0][0]);
     return name || `types ${listed(types, MOST_VALUES.dport, numbers)}`;
   }
+  const isAddress = field === 'saddr' || field === 'daddr';
+  const direction = field === 'saddr' ? 'from' : 'to';
+  if (isAddress && set.length > MOST_COMPARED && !isMost(set, bits)) return `${direction} ${set.length} address ranges`;
   const outside = complementRanges(set, bits);
   const rest = packets[field] ? intersectRanges(outside, packets[field]) : outside;
   if (rest.length === 0) return field === 'saddr' || field === 'sport' ? 'from anywhere' : 'any';
   const negated = isMost(set, bits) && rest.length <= set.length;
   const shown = negated ? rest : set;
   const but = negated ? 'all but ' : '';
-  if (field === 'saddr' || field === 'daddr') {
-    const [direction, many] = [field === 'saddr' ? 'from' : 'to', shown.length > MOST_VALUES[field]];
+  if (isAddress) {
+    const many = shown.length > MOST_VALUES[field];
     const addresses = many
       ? `${shown.length} address ranges`
       : shown.map((range) => network(range, traffic)).join(', ');

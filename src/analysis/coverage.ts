@@ -98,6 +98,8 @@ function reachedPart(cases: readonly Case[], index: number, traffic: Traffic, bu
     const earlier = cases
       .slice(0, index)
       .flatMap((each) => (each.rule.verdict === rule.verdict ? [] : each.conditions));
+    if (earlier.length === 0) return [conditions];
+    budget.spend((conditions.saddr?.length ?? 0) + (conditions.daddr?.length ?? 0));
     const pieces = new Algebra((steps) => budget.spend(steps)).subtract([traffic.within(conditions)], earlier);
     return pieces.flatMap((piece) => {
       const left = traffic.conditionsOf(piece);
