@@ -38,9 +38,9 @@ for (const [name, setUp] of Object.entries(FIREWALLS)) {
     const stopLasting = await keepUsing(usage, 'lasting');
     let stopNew = await keepUsing(usage, 'new');
     const controller = await host.follow();
-    t.log(controller.output.trimEnd().replaceAll('\n', '\n  '));
-    assert.deepEqual(await strays(), []);
+    assert.equal((await strays()).join(), '');
     assert.ok(await droppedInXdp(SECOND));
+    t.log(controller.output);
 
     await firewall.open(SECOND);
     const opened = await becomesReachable(peer, servicesAt(receiver, SECOND), CHANGE_MS);
@@ -65,7 +65,7 @@ for (const [name, setUp] of Object.entries(FIREWALLS)) {
     assert.ok(following && standingDown);
 
     await host.follow();
-    assert.deepEqual(await strays(), []);
+    assert.equal((await strays()).join(), '');
     assert.ok(!(await host.status()).standingDown);
     await becomesReachable(peer, servicesAt(receiver, THIRD), CHANGE_MS);
     exchanges += (await stopNew()) + (await stopLasting());

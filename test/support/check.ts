@@ -9,7 +9,10 @@ export async function check(title, body) {
   ran++;
   const teardowns = [];
   try {
-    await body({ teardown: (step) => teardowns.push(step), log: (line) => console.log(`  ${line}`) });
+    await body({
+      teardown: (step) => teardowns.push(step),
+      log: (text) => console.log(text.trimEnd().replace(/^/gm, '  ')),
+    });
     console.log(`ok on Linux ${release()}: ${title}`);
   } catch (error) {
     console.log(`FAILED on Linux ${release()}: ${title}\n`, error);

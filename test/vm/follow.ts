@@ -30,7 +30,7 @@ await check('follow: connection tracking is loaded only after attach', async (t)
     'table inet filter { chain input { type filter hook input priority 0; tcp flags syn tcp dport 10000-29999 drop; }; }',
   ]);
   const stop = await keepUsing(usage, 'new', PAUSE_MS);
-  t.log((await follow(receiver.device, PATIENCE_MS)).output);
+  await follow(receiver.device, PATIENCE_MS);
   assert.equal(hasTracking(), false, 'following must not load the module');
   await within(PATIENCE_MS, 'dropping SYNs', async () => !(await strays()).some((kind) => kind.endsWith(' SYN')));
   assert.equal((await strays()).length, 8);
@@ -99,7 +99,7 @@ for (const [where, device] of [
     const [untagged, tagged] = await Promise.all([host.strays(), host.strays({ from: FAR, to: NEAR, vlan: 10 })]);
     for (const [endpoint, services] of usage) await reachable(endpoint, services);
     const stop = await keepUsing(usage, 'new', PAUSE_MS);
-    t.log((await follow(device, PATIENCE_MS)).output);
+    await follow(device, PATIENCE_MS);
     await dropsAll(untagged, PATIENCE_MS);
 
     // A veth hands over these frames' tags out of band, as a card that strips tags does. The strays carry theirs.
