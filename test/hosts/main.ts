@@ -31,15 +31,18 @@ for (const [name, setUp] of Object.entries(FIREWALLS)) {
       for (const service of servicesAt(receiver, port)) if (await peer.reaches(service, 100)) return false;
       return (await host.status()).dropped - before === 4;
     };
+    const over = (protocol) =>
+      usage.map(([endpoint, services]) => [endpoint, services.filter((each) => each.protocol === protocol)]);
+    const useBetweenReloads = async () => [await keepUsing(over('udp'), 'lasting'), await keepUsing(usage, 'new')];
     for (const [endpoint, services] of usage) await becomesReachable(endpoint, services, SETTLE_MS);
     assert.equal((await strays()).length, KINDS_OF_STRAY);
 
     // These connections are older than the filter.
-    const stopLasting = await keepUsing(usage, 'lasting');
-    let stopNew = await keepUsing(usage, 'new');
+    const stopLasting = await keepUsing(over('tcp'), 'lasting');
+    let stops = await useBetweenReloads();
     const controller = await host.follow();
     assert.equal((await strays()).join(), '');
-    assert.ok(await droppedInXdp(SECOND));
+    assert.ok(await droppedInXdp(SECOND), 'XDP must drop the four probes of a closed port, and nothing else');
     t.log(controller.output);
 
     await firewall.open(SECOND);
@@ -48,11 +51,12 @@ for (const [name, setUp] of Object.entries(FIREWALLS)) {
     await firewall.close(SECOND);
     await within(SETTLE_MS, 'dropping the closed port in XDP', () => droppedInXdp(SECOND));
 
-    // With or without a filter, ufw and firewalld refuse new connections while they reload.
-    let exchanges = await stopNew();
+    // With or without a filter, ufw and firewalld drop packets while they reload. Only open TCP connections outlast that.
+    let exchanges = 0;
+    for (const stop of stops) exchanges += await stop();
     await firewall.reload();
     for (const [endpoint, services] of usage) await becomesReachable(endpoint, services, CHANGE_MS);
-    stopNew = await keepUsing(usage, 'new');
+    stops = await useBetweenReloads();
     await dropsAll(strays, SETTLE_MS);
 
     controller.child.kill('SIGKILL');
@@ -62,13 +66,13 @@ for (const [name, setUp] of Object.entries(FIREWALLS)) {
     const stoodDown = Math.round(performance.now() - killed);
     assert.equal((await strays()).length, KINDS_OF_STRAY);
     const { following, standingDown } = await host.status();
-    assert.ok(following && standingDown);
+    assert.deepEqual({ following, standingDown }, { following: true, standingDown: true });
 
     await host.follow();
     assert.equal((await strays()).join(), '');
-    assert.ok(!(await host.status()).standingDown);
+    assert.equal((await host.status()).standingDown, false);
     await becomesReachable(peer, servicesAt(receiver, THIRD), CHANGE_MS);
-    exchanges += (await stopNew()) + (await stopLasting());
+    for (const stop of [...stops, stopLasting]) exchanges += await stop();
     t.log(
       `an opened port answered after ${opened} ms, and ${stoodDown} ms after kill -9; ${exchanges} exchanges, none failed`,
     );

@@ -8,6 +8,7 @@ export async function check(title, body) {
   if (wanted.length > 0 && !wanted.some((word) => title.includes(word))) return;
   ran++;
   const teardowns = [];
+  let failed = false;
   try {
     await body({
       teardown: (step) => teardowns.push(step),
@@ -16,9 +17,10 @@ export async function check(title, body) {
     console.log(`ok on Linux ${release()}: ${title}`);
   } catch (error) {
     console.log(`FAILED on Linux ${release()}: ${title}\n`, error);
+    failed = true;
     process.exitCode = 1;
   }
-  for (const step of teardowns) step();
+  for (const step of teardowns) step(failed);
 }
 
 process.once('beforeExit', () => {

@@ -44,7 +44,7 @@ export async function followedHost(t) {
 
     async follow(device = receiver.device, patienceMs = 30_000) {
       const controller = link.start('attach', '--follow', '-i', device);
-      t.teardown(() => process.exitCode && console.log(controller.output));
+      t.teardown((failed) => failed && t.log(controller.output));
       await within(
         patienceMs,
         'attach',

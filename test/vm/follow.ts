@@ -62,7 +62,7 @@ await check('follow: connection tracking is loaded first, then a change and kill
   await open(THIRD);
   await reachable(peer, servicesAt(receiver, THIRD));
   assert.equal((await strays()).length, 10);
-  assert.ok((await status()).standingDown);
+  assert.equal((await status()).standingDown, true);
   for (const stop of stops) await stop();
 });
 

@@ -121,4 +121,5 @@ await check('doctor, attach, a log, changes, a take-over, a trial and detach', a
 });
 
 await import('./cards.js');
+await import('./topology.js');
 await import('./follow.js');

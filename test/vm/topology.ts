@@ -1,0 +1,28 @@
+import assert from 'node:assert/strict';
+import { check } from '../support/check.js';
+import { projectFile } from '../support/command.js';
+import { Host } from '../support/network/host.js';
+
+await check('topology: VLAN devices, bonds, a VLAN-aware bridge, an ipvlan and a VRF', async (t) => {
+  const [host, other] = ['host', 'other'].map((name) => new Host(name, 'card', { mac: '', ipv4: '', ipv6: '' }));
+  t.teardown(() => [host, other].map((each) => each.close()));
+  const output = await host.output(process.execPath, [
+    '--import=tsx',
+    projectFile('test/vm/stacks.ts'),
+    other.namespace,
+  ]);
+  const plain = { tags: ['none'], names: ['card'], local: true, routes: true, uppers: [], notices: [] };
+  const master = { ...plain, names: ['top'], uppers: ['top'] };
+  const both = { ...master, names: ['card', 'top'] };
+  assert.deepEqual(JSON.parse(output), {
+    plain,
+    '802.1Q': { ...both, tags: ['8100 10', 'none'] },
+    '802.1ad': { ...both, tags: ['88a8 10', 'none'] },
+    'active-backup': master,
+    'balance-rr': master,
+    'VLAN-aware bridge': master,
+    'a VLAN that the bridge is not in': master,
+    'ipvlan elsewhere': { ...plain, routes: false },
+    VRF: both,
+  });
+});
