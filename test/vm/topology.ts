@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { isDeepStrictEqual } from 'node:util';
 import { check } from '../support/check.js';
 import { projectFile } from '../support/command.js';
 import { Host } from '../support/network/host.js';
@@ -14,15 +15,24 @@ await check('topology: VLAN devices, bonds, a VLAN-aware bridge, an ipvlan and a
   const plain = { tags: ['none'], names: ['card'], local: true, routes: true, uppers: [], notices: [] };
   const master = { ...plain, names: ['top'], uppers: ['top'] };
   const both = { ...master, names: ['card', 'top'] };
-  assert.deepEqual(JSON.parse(output), {
+  const notices = ['the macvlan child may take any frame from top, so frames that may go that way are passed.'];
+  const taken = { tags: [], names: [], local: false, routes: false, uppers: ['top'], notices };
+  const expected = {
     plain,
     '802.1Q': { ...both, tags: ['8100 10', 'none'] },
     '802.1ad': { ...both, tags: ['88a8 10', 'none'] },
     'active-backup': master,
     'balance-rr': master,
+    'active-backup, two ports': master,
+    'balance-rr, two ports': master,
+    'a hidden macvlan on a bond': taken,
+    'a hidden macvlan on a VLAN device': taken,
     'VLAN-aware bridge': master,
     'a VLAN that the bridge is not in': master,
     'ipvlan elsewhere': { ...plain, routes: false },
     VRF: both,
-  });
+  };
+  const seen = JSON.parse(output);
+  const differing = Object.keys(expected).filter((name) => !isDeepStrictEqual(seen[name], expected[name]));
+  assert.equal(differing.map((name) => `${name}: ${JSON.stringify(seen[name])}`).join('\n'), '');
 });

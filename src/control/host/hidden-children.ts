@@ -25,6 +25,10 @@ export interface Child extends NetDevice {
 export const takesFrames = ({ kind }: NetDevice): boolean => !BYSTANDERS.has(kind ?? '');
 export const isIpvlan = ({ kind }: NetDevice): boolean => kind === 'ipvlan' || kind === 'ipvtap';
 
+/** A device that hands an address down also counts as a user of its own, once for each device that it went to. */
+export const handsDownToParent = (device: NetDevice): boolean =>
+  isIpvlan(device) || ['vlan', 'macvlan', 'macvtap'].includes(device.kind ?? '');
+
 /** The users of the all-hosts MAC address on each device. */
 export function countListeners(): Map<number, number> {
   const table = readFileSync('/proc/self/net/dev_mcast', 'latin1');

@@ -26,6 +26,7 @@ import {
   countListeners,
   countOwnGroups,
   findHiddenChildren,
+  handsDownToParent,
   isIpvlan,
   takesFrames,
 } from './hidden-children.js';
@@ -100,13 +101,19 @@ function readLayers(socket: NetlinkSocket, target: NetworkInterface): Layer[] {
   }
 
   const [listeners, ownGroups] = [countListeners(), countOwnGroups()];
+  const strangers = (device: NetDevice): number =>
+    (listeners.get(device.index) ?? 0) -
+    (ownGroups.get(device.index) ?? 0) -
+    childrenOf(device).filter(({ up }) => up).length -
+    Number(device.up && handsDownToParent(device));
   const missing = new Map<number, number>();
   for (const device of stack) {
     const master = devices.get(device.master ?? 0);
     // Any master but a bridge or a VRF may hand its addresses down too.
-    const sharers = master && !isBridge(master) && master.table === undefined ? [master] : [];
-    const known = [...childrenOf(device), ...sharers].filter(({ up }) => up).length;
-    const count = (listeners.get(device.index) ?? 0) - (ownGroups.get(device.index) ?? 0) - known;
+    const fromMaster = Number(!!master?.up && !isBridge(master) && master.table === undefined);
+    // A bond does so to all its ports or to the active one, depending on its mode.
+    const ports = isBond(device) ? [...devices.values()].filter((port) => port.master === device.index) : [];
+    const count = strangers(device) - fromMaster - ports.filter((port) => strangers(port) > 0).length;
     if (count > 0) missing.set(device.index, count);
   }
   const hidden = findHiddenChildren(missing);
