@@ -17,7 +17,7 @@ import { FLOWS, startProgramTimer } from './stateful-program.js';
 const FIREWALL = readFileSync(join(import.meta.dirname, '../../test/support/stateful.nft'), 'utf8');
 const OPEN_PORT = 7000;
 const INGRESS_DROP =
-  'table netdev sink { chain all { type filter hook ingress device veth1 priority 0; policy drop; }; }\n';
+  'table netdev sink { chain rest { type filter hook ingress device veth1 priority 0; policy drop; }; }\n';
 /** Legacy iptables announces no changes, so following it costs more. */
 const LEGACY_FIREWALL = `*filter
 :INPUT DROP
