@@ -36,6 +36,7 @@ export interface Setting {
   readonly interface: string | undefined;
   /** The VLAN interfaces on top of that one that the rules name, such as eth0.10. */
   readonly vlans: readonly string[];
+  readonly prefilter: boolean;
   /** Whether to allow for a kernel that puts fragments together before it judges them. */
   readonly reassembles: boolean;
   /** What else the kernel may have done to a packet by now, and what earlier base chains may have rewritten. */
@@ -119,6 +120,7 @@ export class Evaluator {
         if (!this.isBefore('forward')) return this.unknown(condition.location, 'the outgoing interface');
         return condition.names.includes('*') ? exactly(this.everything) : NEVER;
       case 'unknown':
+        if (condition.presumed && !this.setting.prefilter) return exactly(this.everything);
         return this.unknown(condition.location, condition.what);
       case 'not': {
         const { may, must, doubts } = this.evaluate(condition.part, rule);

@@ -71,6 +71,7 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
       hook,
       interface: own,
       vlans,
+      prefilter,
       reassembles,
       changes: hooks.flatMap((each) => changesAt(each, prefilter && !firewall.pick)),
       rewrites: earlier.flatMap((other) => calls.rewrites(other)),

@@ -22,8 +22,8 @@ export type Condition =
   | { readonly kind: 'state'; readonly states: readonly State[]; readonly location: SourceLocation }
   /** A name that ends in `*` is a prefix. */
   | { readonly kind: 'in' | 'out'; readonly names: readonly string[]; readonly location: SourceLocation }
-  /** `what` completes "cannot judge …". */
-  | { readonly kind: 'unknown'; readonly what: string; readonly location: SourceLocation }
+  /** `what` completes "cannot judge …". If `presumed`, all well-formed packets meet it, and only a prefilter doubts it. */
+  | { readonly kind: 'unknown'; readonly what: string; readonly location: SourceLocation; readonly presumed?: boolean }
   | { readonly kind: 'hinted'; readonly hint: Hint; readonly part: Condition }
   | { readonly kind: 'all' | 'any'; readonly parts: readonly Condition[] }
   | { readonly kind: 'not'; readonly part: Condition };

@@ -1,7 +1,11 @@
 /** What a statement such as `meta mark set 1` means for the rest of its rule, and for later rules. */
 
+import { EXTRA_FIELDS, rawField } from '../../packet/fields.js';
 import { FAMILIES } from '../../packet/packet.js';
-import { type Condition, packet, unknown } from '../../rules/chains.js';
+import { IP, only, TCP } from '../../packet/protocols.js';
+import { largestValue } from '../../packet/ranges.js';
+import { all, type Condition, packet, unknown } from '../../rules/chains.js';
+import type { Match } from '../../rules/model.js';
 import type { Rewrite } from '../../rules/spans.js';
 import { HAS_TRANSPORT_HEADER } from './fields.js';
 import type { Subject } from './membership.js';
@@ -36,9 +40,30 @@ const METADATA = new Set([
 /** Setting these can fail, and so end the rule, for reasons that the filter cannot see. */
 const SOMETIMES = new Set(['ct expectation', ...named('vlan', 'pcp dei cfi')]);
 
+/** The data offset counts words of four bytes. It must cover the fixed header, and lie within the packet. */
+const WHOLE_TCP_HEADER = packet(
+  ...[5n, 6n, 7n, 8n, 9n, 10n, 11n, 12n, 13n, 14n, 15n].map(
+    (words): Match => ({
+      families: IP,
+      protocol: only(TCP),
+      extra: {
+        [rawField('th', 96, 4)]: only(words),
+        transportLength: [[4n * words, largestValue(EXTRA_FIELDS.transportLength.bits)]],
+      },
+    }),
+  ),
+);
+
+/** The kernel ends the rule if the TCP header is not whole, or if the option has an impossible length. */
+export function afterWritingTcpOption(token: Subject['token']): Condition {
+  const what = 'whether the TCP option is well formed';
+  return all(WHOLE_TCP_HEADER, { kind: 'unknown', what, location: token, presumed: true });
+}
+
 /** The condition under which the rule goes on. Undefined if the statement may change a key field, as raw bits may. */
 export function afterSetting([{ name, token }, ...others]: readonly Subject[]): Condition | undefined {
   if (others.length > 0) return undefined;
+  if (name === 'tcp option') return afterWritingTcpOption(token);
   // A later fragment has no transport header to write to.
   if (REWRITING.has(name) && /^(tcp|udp) /.test(name)) return HAS_TRANSPORT_HEADER;
   if (REWRITING.has(name) || METADATA.has(name)) return packet({ families: FAMILIES });

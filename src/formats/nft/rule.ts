@@ -15,13 +15,12 @@ import type { Logging } from '../../rules/model.js';
 import type { Rewrite } from '../../rules/spans.js';
 import { quote, ruleText } from '../../text/source.js';
 import { expectation } from '../helpers.js';
-import { afterSetting, rewrittenBy } from './assignments.js';
+import { afterSetting, afterWritingTcpOption, rewrittenBy } from './assignments.js';
 import { readText } from './blocks.js';
 import type { Branch } from './branches.js';
 import { untranslated } from './comments.js';
 import { Conditions } from './conditions.js';
 import { atVerdict, readVerdict, type Verdict } from './elements.js';
-import { HAS_TRANSPORT_HEADER } from './fields.js';
 import type { Lexer, Token } from './lexer.js';
 import type { Subject } from './membership.js';
 import { acceptAny, expectAny, skipConstant, skipGroup } from './opaque.js';
@@ -263,7 +262,7 @@ class RuleReader {
     skipConstant(lexer);
     this.partFromLog();
     conditions.imply(lexer, word, { protocol: TCP });
-    conditions.known.add(HAS_TRANSPORT_HEADER);
+    conditions.known.add(afterWritingTcpOption(word));
     this.rewrites.push('tcpOptions');
   }
 

@@ -21,6 +21,20 @@ for (const [rule, packets] of Object.entries({
   test(`exact: ${rule}`, (t) => expectVerdicts(t, parseRules(table(rule)), packets));
 }
 
+for (const statement of ['tcp option maxseg size set 1200', 'reset tcp option sack-perm']) {
+  test(`only a packet with a whole TCP header gets past: ${statement}`, (t) => {
+    const text = table(`${statement} drop`);
+    expectVerdicts(t, parseRules(text), [
+      to(22, 'drop'),
+      to(22, '@th,96,4 4 accept'),
+      to(22, '@th,96,4 15 length 79 accept'),
+      to(22, '@th,96,4 15 length 80 drop'),
+      to(22, 'accept', 'udp'),
+    ]);
+    expectVerdicts(t, parseRules(text, { prefilter: true }), [to(22, 'syn @th,96,4 15 length 80 accept')]);
+  });
+}
+
 const SETS = `set limited { type inet_service; elements = { 22 limit rate 1/second burst 5 packets } }
 set rationed { type inet_service; quota over 1 mbytes; elements = { 22 } }`;
 
