@@ -61,7 +61,8 @@ const STATEMENTS = lines(`
 const WITHOUT_PROTOCOL = ['tcp option maxseg missing', 'sctp chunk init missing'];
 const ENDINGS = lines(`
   reject; reject with tcp reset; reject with icmpx admin-prohibited; jump side; goto side; return
-  iifname vmap { "eth0" : accept, * : continue } reject with tcp reset`).concat('jump { tcp dport 22 drop; }');
+  iifname vmap { "eth0" : accept, * : continue } reject with tcp reset
+  tcp option maxseg size set 1300; reset tcp option timestamp`).concat('jump { tcp dport 22 drop; }');
 
 const FAMILIES = {
   ip: {
@@ -104,6 +105,14 @@ function cases(family, seed): string[] {
   });
 }
 
+const REWRITES_A_FIELD = /\b(?:ether|ip6?|tcp|udp) (?:[a-z]+|option maxseg size) set |reset tcp option/;
+
+/** A field is unknown to every rule after one that may rewrite it, so those that rewrite come last. */
+const rewritingLast = (some: string[]): string[] => [
+  ...some.filter((each) => !REWRITES_A_FIELD.test(each)),
+  ...some.filter((each) => REWRITES_A_FIELD.test(each)),
+];
+
 const chain = (some) => `chain input {\ntype filter hook input priority 0\n${some.join('\n')}\n}`;
 /** An inet table cannot have `dup`. */
 const duplicates = (rules) => rules.includes(' dup to ');
@@ -128,7 +137,33 @@ function isExact(one): boolean {
 const testsExtraField = (one): boolean =>
   read(table([one]), false).rules.some(({ matches }) => matches.some(({ extra }) => extra));
 
-async function judge(t, text, ruleSet) {
+/**
+ * The judge knows a probe by its id or flow label. For the cases that rewrite those, this table keeps the number in the
+ * MAC address meanwhile, and puts it back afterwards. Only the kernel gets it.
+ */
+function keepProbeNumbers(rules: string): string {
+  const cases = [...rules.matchAll(/^(ip6?) saddr (\S+) .*\b(?:ip id|ip6 flowlabel) set /gm)];
+  const each = (statement) =>
+    cases.map(([, family, network]) => `${family} saddr ${network} ${statement(family === 'ip' ? 32 : 16)}`).join('\n');
+  return `table inet numbers {
+chain save {\ntype filter hook input priority -10\n${each((offset) => `@ll,16,16 set @nh,${offset},16`)}\n}
+chain restore {\ntype filter hook input priority 10\n${each((offset) => `@nh,${offset},16 set @ll,16,16`)}\n}
+}
+`;
+}
+
+/**
+ * The prefilter assumes that a SYN is new. Conntrack calls one with an impossible data offset invalid, and TCP would
+ * discard it. This does so before the judge looks, for the cases that test the state. Only the kernel gets it.
+ */
+function discardBrokenSegments(rules: string): string {
+  const sources = rules.match(/^ip6? saddr \S+(?= .*\bct state )/gm) ?? [];
+  const drops = sources.map((source) => `${source} tcp doff != 5 ct state invalid drop`);
+  return `table inet broken {\n${chain(drops)}\n}\n`;
+}
+
+async function judge(t, rules, ruleSet) {
+  const text = rules + keepProbeNumbers(rules) + discardBrokenSegments(rules);
   const ruling = await askTheKernel({ text, loader: 'nft', ruleSet, device: 'eth0', probes: 10_000 });
   if (typeof ruling === 'string') return t.fail(ruling);
   t.true(ruling.weDrop > 500 && ruling.compared - ruling.theyDrop > 500);
@@ -137,7 +172,7 @@ async function judge(t, text, ruleSet) {
 }
 
 for (const family of Object.keys(FAMILIES)) {
-  const all = cases(family, 9);
+  const all = rewritingLast(cases(family, 9));
 
   kernelTest(
     `${family}: the kernel agrees with each rule that is read as exact, and with what convert prints`,
