@@ -116,3 +116,18 @@ kernelTest(
     t.is(controller.output.match(/standing down/g).length, 1);
   },
 );
+
+kernelTest('a set that gains elements faster than it can be listed is still followed', async (t) => {
+  const { follow, drops, receiver, status } = await firewalledLink(t);
+  const controller = await follow();
+  const nft = receiver.spawn('nft', ['-i']);
+  nft.stdout.resume();
+  for (let ban = 0; ban < 400; ban++) {
+    nft.stdin.write(`add element inet t banned { 10.0.${ban >> 8}.${ban & 255} }\n`);
+    await sleep(4);
+  }
+  nft.stdin.end('add element inet t banned { 192.0.2.1 }\n');
+  await eventually('the last ban', () => drops(syn(22)));
+  t.notRegex(controller.output, /warning/);
+  t.like(await status(), { following: true });
+});

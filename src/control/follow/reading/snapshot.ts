@@ -1,4 +1,5 @@
 /** What the kernel says about its firewall, without any tool. */
+import { isDeepStrictEqual } from 'node:util';
 import { HostError } from '../../../errors.js';
 import { type LegacyTable, legacyVersion, outlineLegacy, readLegacyTables } from '../../../kernel/netfilter/legacy.js';
 import { type NftTable, nftablesVersion, outlineNftables } from '../../../kernel/netfilter/nftables.js';
@@ -40,6 +41,10 @@ export async function consistently<Result>(
       ipvs: hasProcNet('ip_vs'),
     });
     if (rulesVersion(socket) === version) return result;
+    // Each new element of a set is a new version, and under attack they come faster than a tool can list them. The
+    // listing still fits the snapshot if the outline is the same, and the older version has watchers ask for another.
+    const sameLegacy = legacyVersion(readLegacyTables()) === legacyVersion(tables);
+    if (sameLegacy && isDeepStrictEqual(outlineNftables(socket), all)) return result;
   }
   throw new HostError("cannot read the kernel's firewall: it keeps changing");
 }
