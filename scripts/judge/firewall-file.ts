@@ -12,6 +12,9 @@ export interface FirewallFile {
   readonly named: readonly string[];
 }
 
+/** Words that may follow `iif`, as in `fib daddr . iif type local`, and name no interface of ours. */
+const NOT_CARDS = ['lo', 'vmap', 'map', 'type', 'oif', 'oifname', 'check'];
+
 export function readFirewallFile(path: string): FirewallFile {
   const text = readFileSync(path, 'utf8').replaceAll('\r', '');
   const ipv6 = /by ip6tables|\s-[sd] [\da-f]*:/.test(text) || /v6$|ipv?6/.test(basename(path));
@@ -29,7 +32,7 @@ export function devicesOf({ text, named }: FirewallFile): Devices {
 function byFrequency(text: string, pattern: RegExp): string[] {
   const counts = new Map<string, number>();
   for (const [, name] of text.matchAll(pattern)) {
-    if (name !== 'lo' && name !== 'vmap') counts.set(name, (counts.get(name) ?? 0) + 1);
+    if (!NOT_CARDS.includes(name)) counts.set(name, (counts.get(name) ?? 0) + 1);
   }
   return [...counts].sort(([, a], [, b]) => b - a).map(([name]) => name);
 }
