@@ -4,7 +4,7 @@
 
 #include <linux/in.h>
 #include <bpf/bpf_endian.h>
-#include "maps.h"
+#include "address-map.h"
 
 #if EXTENDED
 
@@ -109,13 +109,22 @@ __noinline int test_holds(struct xdp_md *ctx, const struct key *key, const struc
     return value >= test->low && value <= test->high;
 }
 
-static __always_inline bool tests_hold(struct xdp_md *ctx, const struct key *key, const struct tests *tests) {
+/* Sets `beyond_key` if it reads the packet. */
+static __always_inline bool tests_hold(struct xdp_md *ctx, const struct key *key, const struct tests *tests,
+                                       __u64 *beyond_key) {
 #pragma nounroll
     for (__u64 i = 0; i < MAX_COLUMNS; i++) {
         keep(i);
         if (i >= tests->count)
             break;
-        if (!test_holds(ctx, key, &tests->test[i]))
+        const struct test *test = &tests->test[i];
+        if (config.tested_sets && test->column.layer == MEMBERSHIP) {
+            if (!find_address(key, test->column.mask))
+                return false;
+            continue;
+        }
+        *beyond_key = 1;
+        if (!test_holds(ctx, key, test))
             return false;
     }
     return true;

@@ -59,11 +59,17 @@ struct column {
     __u32 mask;
 };
 
+/* In place of a layer: the value is that of the address map whose offset is `mask`. */
+#define MEMBERSHIP 255
+
 /* The context fields, which src/packet/context.ts explains. In a guarded program, they start the packed word. */
 enum tracked { NO_ENTRY, HAS_ENTRY, NOT_ASKED };
 enum packet_path { INPUT_PATH, ROUTED, TRANSLATED, ELSEWHERE };
 #define PACKED_TRACKED 0
 #define PACKED_PATH 3
+/* How many rules with statements the packet has left behind: see src/classify/lowering.ts. */
+#define PACKED_PASSED 6
+#define PASSED_MASK 0x3ff
 
 /* What the controller knows about the host. It outlasts the program. */
 struct host {
@@ -91,8 +97,14 @@ struct local {
 #define RESULT_QUIET 4    /* overlaps its whole list, so it cannot move and a hit is not worth reporting */
 #define RESULT_RESIDUAL 8 /* the rest of the result locates a residual, which holds the real result */
 #define RESULT_LOG 16
-#define RESULT_BITS 5
+#define RESULT_STATEFUL 32 /* the verdict stands only if the rule's statements hold */
+#define RESULT_BITS 6
 #define RESULT_MALFORMED 0
+
+/* The counters of packets that their source decides. They lie past those of any program. */
+#define ALLOWED_COUNTER 0x3fffff0
+#define BANNED_COUNTER 0x3fffff1
+#define BLOCKED_COUNTER 0x3fffff2
 
 /*
  * One entry of a list. The top 16 bits of l4_low and l4_high are the halves of its result. In the extended program, one
@@ -169,17 +181,85 @@ struct address_set {
     __u32 mask[4];
 };
 
+/* After `starts` come the ranges, each as its high end, its low end and its value, 32 bits at a time in host order. */
+struct address_map {
+    __u32 parts; /* 32-bit words in an address */
+    __u32 destination;
+    __u32 base; /* an address's bucket is its first word, less this, shifted right */
+    __u32 shift;
+    __u32 buckets;
+    __u32 ranges;
+    __u32 starts[]; /* for each bucket and one more, the first range that does not end before it */
+};
+
+enum operation_kind { LIMIT, ADD, UPDATE, DELETE, LOOKUP, UNEXPIRED, FLAG, STOP };
+#define KEY_PARTS 7
+
+/* One statement. src/classify/stateful/operations.ts explains the fields. Times are in nanoseconds. */
+struct operation {
+    __u8 kind;
+    __u8 negated;
+    __u8 evicts;
+    __u8 limited;
+    __u8 fine_clock;
+    __u8 per_byte;
+    __u8 shift; /* for FLAG, the flag */
+    __u8 parts;
+    __u32 state;
+    __u32 extent; /* the set's buckets, less one; for UNEXPIRED, the offset of its address map */
+    __u64 cost;
+    __u64 window;
+    __u64 timeout;
+    struct key_bits {
+        __u32 word;
+        __u32 shift;
+        __u64 mask;
+    } key[KEY_PARTS];
+};
+
+struct stateful_rule {
+    __u32 ordinal;
+    __u32 count;
+    __u64 flags_mask;
+    __u64 flags_value;
+    struct operation operations[];
+};
+
+/* A limit or a set. The buckets of a set follow. This layout is stored: one release copies it from another. */
+struct state {
+    __u64 seed;
+    __u64 since;
+    __u64 full_at;
+    __u64 reserved[13];
+};
+
+/* A bucket's four places are interleaved, so that their tags and expiry times share a cache line. */
+#define BUCKET_SIZE 128
+struct place {
+    __u64 tag;
+    __u64 other_tags[3];
+    __u64 expires;
+    __u64 other_times[3];
+    __u64 full_at;
+};
+
 /* How one family's packets are judged. After the families comes one for frames too broken to have any. */
 struct start {
     __u32 root;      /* NO_NODE for a family with no entries */
     __u32 fallback;  /* the result when no rule matches */
     __u32 malformed; /* the result when the headers cannot be read */
     __u32 off_path;  /* the result when no rule matches a packet that is not on the input path */
+    /* Two address maps whose values are results, or 0: the rules that test only the source, and the lists before them.
+     */
+    __u32 source_rules;
+    __u32 source_lists;
+    __u32 banned; /* the result for a banned source */
+    __u32 reserved;
 };
 
 #define STARTS (FAMILIES + 1)
 
-/* The start of the table. Its first three fields and the idle buffer are all that changes in the table. */
+/* The start of the table. Its first three fields, the idle buffer and the states are all that changes in the table. */
 struct control {
     __u32 buffer;          /* the offset of the copy of the lists that is in force */
     __u32 sample_interval; /* report about one hit in this many, or none at 0 */
@@ -191,7 +271,9 @@ struct control {
     __u32 dry_first;         /* the counters of a dry run */
     __u32 dry_count;
     __u32 follows; /* set if no rule that tests the path may drop once the controller is silent */
-    __u32 reserved;
+
+    __u32 statements; /* for each counter, the offset of its rule's statements */
+    __u64 clock;      /* the capture's time, in a replay */
 };
 
 struct counter {
@@ -248,4 +330,8 @@ struct config {
     __u32 packed_count;
     __u32 guarded; /* look at the host before dropping: see host.h */
     struct column packed[FAMILIES][PACKED_COLUMNS];
+    __u32 stateful; /* how often a packet may have to resume the search */
+    __u32 source_rules;
+    __u32 source_lists;
+    __u32 tested_sets;
 };

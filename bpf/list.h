@@ -21,6 +21,8 @@ struct search {
     __u32 movable; /* 1 if it is neither quiet nor its list's head */
 #if EXTENDED
     __u64 beyond_key; /* set if the packet itself was read, so that the result may not hold for others with this key */
+    __u64 flags;      /* those that statements have set */
+    __u64 family;     /* in which the search may have to go on, or FAMILIES */
 #endif
 };
 
@@ -82,8 +84,7 @@ static __always_inline __u32 check_residual(struct search *search, __u32 result,
     }
 #if EXTENDED
     const struct tests *tests = (const void *)&residual->address[2 * words];
-    search->beyond_key |= tests->count;
-    if (!tests_hold(ctx, key, tests))
+    if (!tests_hold(ctx, key, tests, &search->beyond_key))
         return 0;
 #endif
     return residual->result;

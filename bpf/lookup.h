@@ -44,6 +44,12 @@ static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu
     const __u64 buffer = *(const volatile __u32 *)&table->buffer;
     __u64 checks = 0;
 
+    if (config.source_rules && start->source_rules) {
+        __u64 listed = find_address(&search->key, start->source_rules);
+        best = listed ? listed : best;
+        cpu->checks++;
+    }
+
     /* The last node's successor lies past the limit, so one test serves both us and the verifier. */
 #pragma nounroll
     while (checks < INLINE_RECORDS + MAX_STEPS) {

@@ -5,8 +5,8 @@ import type { Plan } from './plan.js';
 
 /** Anything that finds the first matching rule in userspace, and accounts for the work. */
 export interface Classifier {
-  /** The rule's number, or 0 for none. */
-  classify(key: Key): number;
+  /** The rule's number, or 0 for none. The first `passed` rules that have statements are left out. */
+  classify(key: Key, passed?: number): number;
   /** Entries or nodes visited so far. */
   readonly checks: number;
   /** Transpositions made so far. */
@@ -41,11 +41,12 @@ export class ListClassifier implements Classifier {
     );
   }
 
-  classify(key: Key): number {
+  classify(key: Key, passed = 0): number {
     const family = key[FAMILY];
-    const lists = this.plan.families[family];
+    const { families, lowering } = this.plan;
+    const lists = families[family];
     const lookup = this.lookups[family];
-    const rule = lookup.find(key);
+    const rule = lookup.find(lowering.extend(key, passed), lowering.sourceRules[family]);
     if (this.immediate) {
       if (rule > 0) lists.accessAt(lookup.head, lookup.position);
       return rule;
@@ -90,7 +91,7 @@ export class ListClassifier implements Classifier {
       const index = layout.nodes.reduce((bytes, node) => bytes + nodeBytes(node), 0);
       const lists = order.byteLength + layout.entryOf.byteLength + layout.marks.length + layout.listStart.byteLength;
       return sum + layout.entries.rows.byteLength + index + lists + (dependencies?.memoryBytes ?? 0);
-    }, 0);
+    }, this.plan.lowering.memoryBytes);
   }
 }
 

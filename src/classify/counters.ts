@@ -9,6 +9,11 @@ import type { RuleSet } from '../rules/model.js';
 
 export const MALFORMED_COUNTER = 0;
 
+/** These three are for the packets that their source decides, before any rule. They lie far past the others. */
+export const ALLOWED_COUNTER = 0x3ff_fff0;
+export const BANNED_COUNTER = 0x3ff_fff1;
+export const BLOCKED_COUNTER = 0x3ff_fff2;
+
 /** The parts of a rule set that determine what each counter means. */
 export interface Counted {
   readonly policy: Verdict;
@@ -27,12 +32,15 @@ export function fallbackCounters(ruleSet: RuleSet): number[] {
 export function verdictOf(counted: Counted, counter: number): Verdict {
   if (counter === MALFORMED_COUNTER) return 'drop';
   if (counter <= counted.rules.length) return counted.rules[counter - 1].verdict;
+  if (counter > ALLOWED_COUNTER) return 'drop';
   return counter === policyCounter(counted) ? counted.policy : 'accept';
 }
 
 export class Counters {
   readonly packets: Float64Array;
   readonly bytes: Float64Array;
+  /** From `ALLOWED_COUNTER` on. */
+  readonly sources = { packets: new Float64Array(3), bytes: new Float64Array(3) };
 
   constructor(count: number) {
     this.packets = new Float64Array(count);
@@ -40,7 +48,9 @@ export class Counters {
   }
 
   add(counter: number, packets: number, bytes: number): void {
-    this.packets[counter] += packets;
-    this.bytes[counter] += bytes;
+    const target = counter < ALLOWED_COUNTER ? this : this.sources;
+    const index = counter % ALLOWED_COUNTER;
+    target.packets[index] += packets;
+    target.bytes[index] += bytes;
   }
 }

@@ -1,6 +1,7 @@
 import { expandRules } from '../compile/expand.js';
 import type { RuleSet } from '../rules/model.js';
 import { type Classifier, type ControllerModel, ListClassifier } from './classifier.js';
+import { Lowering } from './lowering.js';
 import { isBaseline, type SimulatedName } from './names.js';
 import { planRules } from './plan.js';
 
@@ -18,8 +19,25 @@ export async function createClassifier(
 ): Promise<NamedClassifier> {
   if (isBaseline(name)) {
     const { Baseline } = await import('./baselines/baseline.js');
-    return { name, classifier: new Baseline(name, expandRules(ruleSet)) };
+    const lowering = new Lowering(ruleSet, false);
+    const baseline = new Baseline(name, expandRules(lowering.ruleSet));
+    return { name, classifier: lowering.plain ? baseline : lowered(baseline, lowering) };
   }
   const plan = planRules(ruleSet, name);
   return { name: plan.classifier, classifier: new ListClassifier(plan, model) };
+}
+
+function lowered(inner: Classifier, lowering: Lowering): Classifier {
+  return {
+    classify: (key, passed = 0) => inner.classify(lowering.extend(key, passed)),
+    get checks() {
+      return inner.checks;
+    },
+    get swaps() {
+      return inner.swaps;
+    },
+    get memoryBytes() {
+      return inner.memoryBytes + lowering.memoryBytes;
+    },
+  };
 }

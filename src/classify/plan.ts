@@ -2,12 +2,15 @@ import { MAX_DAG_ENTRIES } from '../compile/dag.js';
 import { countEntries, expandRules } from '../compile/expand.js';
 import { InputError, printable } from '../errors.js';
 import type { RuleSet } from '../rules/model.js';
+import type { AddressMap } from './address-map.js';
 import { DagDependencies, MemorylessDependencies } from './dependencies.js';
 import { bestIndex } from './index/choose.js';
 import { condense } from './index/condense.js';
 import { type Layout, singleList } from './layout.js';
 import { Lists } from './lists.js';
+import { Lowering } from './lowering.js';
 import { type ChosenClassifier, CLASSIFIERS, type ClassifierName, isBaseline } from './names.js';
+import { mapSourceLists } from './source-lists.js';
 
 /** A rule set made ready to run, by either engine. */
 export interface Plan {
@@ -15,6 +18,9 @@ export interface Plan {
   readonly classifier: ChosenClassifier;
   /** Indexed by a key's family. */
   readonly families: readonly Lists[];
+  readonly lowering: Lowering;
+  /** See `mapSourceLists`. */
+  readonly sourceLists: readonly (AddressMap | undefined)[];
   /** Whether the kernel consults the flow cache before the lists. */
   readonly flowCache: boolean;
   /** How many entries the rules expand to. After a deletion it is an upper bound. */
@@ -33,9 +39,11 @@ export function planRules(ruleSet: RuleSet, name: ClassifierName = 'auto'): Plan
   if (!CLASSIFIERS.includes(name)) {
     throw new InputError(printable(`there is no classifier "${name}". Choose from: ${CLASSIFIERS.join(', ')}`));
   }
-  const counts = countEntries(ruleSet);
+  const lowering = new Lowering(ruleSet, name === 'auto' || name === 'mrf-indexed');
+  const counts = countEntries(lowering.ruleSet);
   const longest = Math.max(...counts);
-  const classifier = name === 'auto' ? (longest > TINY_LIST ? 'mrf-indexed' : 'mrf-fast') : name;
+  const tiny = longest <= TINY_LIST && lowering.plain;
+  const classifier = name === 'auto' ? (tiny ? 'mrf-fast' : 'mrf-indexed') : name;
   if (classifier === 'mrf-fast' && longest > MAX_DAG_ENTRIES) {
     const [size, limit] = [longest, MAX_DAG_ENTRIES].map((count) => count.toLocaleString('en-US'));
     throw new InputError(
@@ -44,12 +52,14 @@ export function planRules(ruleSet: RuleSet, name: ClassifierName = 'auto'): Plan
   }
   const indexed = classifier === 'mrf-indexed';
   const layouts = indexed
-    ? condense(ruleSet, counts).map(({ entries, guarded }) => bestIndex(entries, guarded))
-    : expandRules(ruleSet).map(singleList);
+    ? condense(lowering.ruleSet, counts).map(({ entries, guarded }) => bestIndex(entries, guarded))
+    : expandRules(lowering.ruleSet).map(singleList);
   return {
     ruleSet,
     classifier,
     families: layouts.map((layout) => buildLists(layout, classifier)),
+    lowering,
+    sourceLists: mapSourceLists(ruleSet.lists),
     flowCache: indexed,
     entries: counts[0] + counts[1] + counts[2],
   };

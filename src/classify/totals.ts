@@ -16,6 +16,8 @@ export interface RuleCount extends Count {
   readonly verdict: Verdict;
   readonly text: string;
   readonly comment?: string;
+  /** Set if the rule has no verdict, and so counts no packet. */
+  readonly continues?: boolean;
 }
 
 /** Exact counts, never sampled. */
@@ -24,6 +26,10 @@ export interface Totals {
   /** Includes the malformed. */
   readonly dropped: number;
   readonly malformed: number;
+  /** The packets that an allow list, a ban or a block list decided. `accepted` and `dropped` include them. */
+  readonly allowed: number;
+  readonly banned: number;
+  readonly blocked: number;
   /** Rule 0: every packet that no rule decided. That includes the malformed, and families that the rules leave alone. */
   readonly policy: Count;
   readonly rules: readonly RuleCount[];
@@ -31,20 +37,30 @@ export interface Totals {
 
 export function summarise(
   counted: { readonly policy: Verdict; readonly rules: readonly Description[] },
-  { packets, bytes }: Counters,
+  { packets, bytes, sources }: Counters,
 ): Totals {
-  const verdicts = { accept: 0, drop: 0 };
-  const policy = { packets: 0, bytes: 0 };
+  const [allowed, banned, blocked] = sources.packets;
+  const verdicts = { accept: allowed, drop: banned + blocked };
+  const policy = { packets: allowed + banned + blocked, bytes: sources.bytes.reduce((sum, each) => sum + each) };
   for (let counter = 0; counter < packets.length; counter++) {
     verdicts[verdictOf(counted, counter)] += packets[counter];
     if (counter !== MALFORMED_COUNTER && counter <= counted.rules.length) continue;
     policy.packets += packets[counter];
     policy.bytes += bytes[counter];
   }
-  const rules = counted.rules.map(({ line, file, verdict, text, comment }, index) => {
+  const rules = counted.rules.map(({ line, file, verdict, text, comment, continues }, index) => {
     const rule = index + 1;
-    const optional = { ...(file && { file }), ...(comment && { comment }) };
+    const optional = { ...(file && { file }), ...(comment && { comment }), ...(continues && { continues }) };
     return { rule, line, packets: packets[rule], bytes: bytes[rule], verdict, text, ...optional };
   });
-  return { accepted: verdicts.accept, dropped: verdicts.drop, malformed: packets[MALFORMED_COUNTER], policy, rules };
+  return {
+    accepted: verdicts.accept,
+    dropped: verdicts.drop,
+    malformed: packets[MALFORMED_COUNTER],
+    allowed,
+    banned,
+    blocked,
+    policy,
+    rules,
+  };
 }

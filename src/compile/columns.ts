@@ -1,14 +1,17 @@
 import { SourceError } from '../errors.js';
 import { type Column, columnsOfField } from '../packet/columns.js';
-import { type ExtraField, extraEntries } from '../packet/fields.js';
+import { type ExtraField, extraEntries, isPlanField } from '../packet/fields.js';
 import type { RuleSet } from '../rules/model.js';
 import { MAX_COLUMNS, overLimit } from '../text/limits.js';
 
-/** The columns of all the extra fields that some rule tests, in the order of the fields' names. */
+/** The columns of all the extra fields that some rule tests, in the order of their names, and a plan's own last. */
 export function columnsOf(...ruleSets: readonly RuleSet[]): Column[] {
   const all = new Set<ExtraField>();
   for (const ruleSet of ruleSets) for (const field of fieldsOf(ruleSet)) all.add(field);
-  return [...all].sort().flatMap(columnsOfField);
+  return [...all]
+    .sort()
+    .sort((a, b) => Number(isPlanField(a)) - Number(isPlanField(b)))
+    .flatMap(columnsOfField);
 }
 
 function fieldsOf({ file, rules }: RuleSet): Set<ExtraField> {

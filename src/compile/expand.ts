@@ -50,7 +50,7 @@ export function countEntries(ruleSet: RuleSet): number[] {
     for (const match of rule.matches) {
       for (let family = 0; family < counts.length; family++) {
         if (!applies(ruleSet, match, family)) continue;
-        const product = productSize(choices(match, family, columns));
+        const product = entriesOfMatch(match, family, columns);
         counts[family] += product;
         size += product;
       }
@@ -68,6 +68,11 @@ export function countEntries(ruleSet: RuleSet): number[] {
     );
   }
   return counts;
+}
+
+/** How many entries a match becomes in one family. `columns` are those of its rule set. */
+export function entriesOfMatch(match: Match, family: number, columns: readonly Column[]): number {
+  return productSize(choices(match, family, columns));
 }
 
 function productSize(all: readonly Choice[]): number {

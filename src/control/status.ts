@@ -77,7 +77,7 @@ function describe(filter: AttachedFilter, bypassed: boolean): InterfaceStatus {
   const counted = { policy: verdict, rules: state.descriptions(state.inForce) };
   const counters = new Counters(counterCount(counted));
   const { accepted, dropped, checks, reorders } = state.countInto(counters);
-  const { malformed, policy, rules } = summarise(counted, counters);
+  const { malformed, allowed, banned, blocked, policy, rules } = summarise(counted, counters);
   const positions = bestPositions(state.order(state.inForce), rules.length);
   return {
     ...{ name: target.name, mode, classifier, file, controller: lease?.pid ?? null, dryRun },
@@ -88,6 +88,9 @@ function describe(filter: AttachedFilter, bypassed: boolean): InterfaceStatus {
       accepted,
       dropped,
       malformed,
+      allowed,
+      banned,
+      blocked,
       reorders,
       checks,
       checksPerPacket: checks / Math.max(1, accepted + dropped),

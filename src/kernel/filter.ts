@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import type { Plan } from '../classify/plan.js';
 import { EXTENDED_STRUCTS, PROGRAM_NAME, STRUCTS } from '../table/abi.js';
 import { type Config, configFor } from '../table/config.js';
@@ -21,6 +22,7 @@ export class Filter {
   readonly scope: Scope;
   readonly config: Config;
   readonly programFd: number;
+  readonly table: ArrayBuffer;
   readonly buffers: DoubleBuffer;
   readonly barrier: Barrier;
   readonly ring: Ring;
@@ -59,10 +61,11 @@ export class Filter {
     this.scope = scope;
     this.config = config;
     this.programFd = object.programFd(PROGRAM_NAME);
-    this.buffers = new DoubleBuffer(
-      image,
-      new Int32Array(mapMemory(scope, object.mapFd('mrf_table'), image.size, 'write')),
-    );
+    this.table = mapMemory(scope, object.mapFd('mrf_table'), image.size, 'write');
+    this.buffers = new DoubleBuffer(image, new Int32Array(this.table));
+    // A secret seed keeps a sender from choosing addresses that crowd one bucket of a set.
+    const live = { seed: randomBytes(8).readBigUInt64LE(), now: process.hrtime.bigint() };
+    image.statements.initialise(this.table, config.kind.replay ? undefined : live);
     this.ring = new Ring(scope, object.mapFd('mrf_hits'), HIT_SIZE);
     const { logged } = image.packing ? EXTENDED_STRUCTS : STRUCTS;
     this.log = config.kind.logging ? new Ring(scope, object.mapFd('mrf_log'), logged.size) : undefined;

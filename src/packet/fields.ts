@@ -249,6 +249,18 @@ export function isContextField(name: ExtraField): name is ContextField {
   return Object.hasOwn(CONTEXT_FIELDS, name);
 }
 
+/**
+ * Fields that only a plan's entries test: see `src/classify/lowering.ts`. `passed` counts the stateful rules that a
+ * packet has left behind. Each of the others is 1 if an address is in a large set.
+ */
+export type PlanField = 'passed' | `set:${number}`;
+const PASSED: Field = { noun: 'stateful rules passed', bits: 10, places: {}, nft: [], word: 'passed' };
+const MEMBERSHIP: Field = { noun: 'membership of a set', bits: 1, places: {}, nft: [], word: 'member' };
+
+export function isPlanField(name: ExtraField): name is PlanField {
+  return name === 'passed' || name.startsWith('set:');
+}
+
 /** nft's names for the layers that raw bits can be read from. */
 export const RAW_BASES = { nh: 'network', th: 'transport', ih: 'payload' } as const;
 export type RawBase = keyof typeof RAW_BASES;
@@ -259,7 +271,7 @@ export const RAW_BITS = 128;
 
 export type NamedField = keyof typeof EXTRA_FIELDS;
 /** Raw bits are named as nft writes them, by their offset and their width. */
-export type ExtraField = NamedField | ContextField | `@${RawBase},${number},${number}`;
+export type ExtraField = NamedField | ContextField | PlanField | `@${RawBase},${number},${number}`;
 export type Extra<Value> = Readonly<Partial<Record<ExtraField, Value>>>;
 
 export const NAMED_FIELDS = Object.keys(EXTRA_FIELDS) as readonly NamedField[];
@@ -270,6 +282,7 @@ export function rawField(base: RawBase, offset: number, bits: number): ExtraFiel
 
 export function fieldNamed(name: ExtraField): Field {
   if (isContextField(name)) return CONTEXT_FIELDS[name];
+  if (isPlanField(name)) return name === 'passed' ? PASSED : MEMBERSHIP;
   if (!name.startsWith('@')) return EXTRA_FIELDS[name as NamedField];
   const [base, offset, bits] = name.slice(1).split(',');
   const place = at(RAW_BASES[base as RawBase], Number(offset));

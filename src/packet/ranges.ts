@@ -10,7 +10,7 @@ const MANY_RANGES = 1024;
 /** Sorts ranges, and joins those that overlap or touch. */
 export function normaliseRanges(ranges: readonly Range[]): RangeSet {
   const joined: Range[] = [];
-  for (const range of roughlySorted(ranges).sort((a, b) => (a[0] < b[0] ? -1 : a[0] > b[0] ? 1 : 0))) {
+  for (const range of sortRanges(ranges)) {
     const last = joined.at(-1);
     if (last === undefined || range[0] > last[1] + 1n) joined.push(range);
     else if (range[1] > last[1]) joined[joined.length - 1] = [last[0], range[1]];
@@ -18,11 +18,19 @@ export function normaliseRanges(ranges: readonly Range[]): RangeSet {
   return joined;
 }
 
+/** A range, and whatever goes with it. */
+type Ranged = readonly [low: bigint, high: bigint, ...rest: unknown[]];
+
+/** A copy, in the order of the low ends. */
+export function sortRanges<Item extends Ranged>(ranges: readonly Item[]): Item[] {
+  return roughlySorted(ranges).sort((a, b) => (a[0] < b[0] ? -1 : a[0] > b[0] ? 1 : 0));
+}
+
 /**
  * A copy in nearly ascending order, which leaves the exact sort little to do. Comparing bigints through a callback is
  * most of the cost of a large set, so this sorts doubles that hold a range's leading bits above its index.
  */
-function roughlySorted(ranges: readonly Range[]): Range[] {
+function roughlySorted<Item extends Ranged>(ranges: readonly Item[]): Item[] {
   const count = ranges.length;
   if (count < MANY_RANGES) return [...ranges];
   let [least, most] = ranges[0];

@@ -24,6 +24,6 @@ export function mapRules(old: readonly Rule[], next: readonly Rule[]): Int32Arra
   return mapping;
 }
 
-function meaning({ verdict, matches }: Rule): string {
-  return verdict + JSON.stringify(encodeMatches(matches));
+function meaning({ verdict, matches, statements, continues }: Rule): string {
+  return verdict + JSON.stringify(encodeMatches(matches)) + (statements ? JSON.stringify([statements, continues]) : '');
 }

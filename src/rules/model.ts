@@ -2,6 +2,7 @@
 import type { Extra } from '../packet/fields.js';
 import type { Family, Verdict } from '../packet/packet.js';
 import type { RangeSet } from '../packet/ranges.js';
+import type { Statement } from './statements.js';
 
 /** Holds when `flags & mask` equals `value`. */
 export interface FlagPattern {
@@ -59,6 +60,18 @@ export interface Rule {
   readonly origin?: number;
   /** The rule applies when any of these holds. */
   readonly matches: readonly Match[];
+  /** It then gives its verdict only if these hold too. */
+  readonly statements?: readonly Statement[];
+  /** Set if it only runs its statements. Every packet goes on to the next rule, so `verdict` means nothing. */
+  readonly continues?: boolean;
+}
+
+/** The source addresses in a file given to `--allow` or `--block`. */
+export interface AddressList {
+  readonly kind: 'allow' | 'block';
+  readonly file: string;
+  readonly ipv4: RangeSet;
+  readonly ipv6: RangeSet;
 }
 
 /** Digests of guarded rules as they were compiled, and of all that was then known about the host. */
@@ -75,6 +88,8 @@ export interface RuleSet {
   readonly policy: Verdict;
   /** In the order in which a packet meets them. Rule number n is `rules[n - 1]`. */
   readonly rules: readonly Rule[];
+  /** These stand before the rules, whatever families those judge: allow lists, then bans, then block lists. */
+  readonly lists?: readonly AddressList[];
   /** What the reader wants the user to know, such as a column that it ignored. */
   readonly notices: readonly string[];
   /** Set for a prefilter, which may accept what the file drops. */

@@ -1,6 +1,8 @@
 /** Several classifiers on the same traffic, which is read once. */
+
 import { costOf } from '../classify/cost.js';
 import { createClassifier, type NamedClassifier } from '../classify/create.js';
+import { Lowering } from '../classify/lowering.js';
 import { isBaseline, SIMULATED, type SimulatedName, TREES } from '../classify/names.js';
 import { MAX_DAG_ENTRIES } from '../compile/dag.js';
 import { countEntries } from '../compile/expand.js';
@@ -53,7 +55,7 @@ async function enlist(
   const rivals: NamedClassifier[] = [];
   const notices: string[] = [];
   let names = classifiers ?? SIMULATED.filter((name) => name !== 'auto');
-  if (!classifiers && Math.max(...countEntries(ruleSet)) > MAX_DAG_ENTRIES) {
+  if (!classifiers && Math.max(...countEntries(new Lowering(ruleSet, false).ruleSet)) > MAX_DAG_ENTRIES) {
     names = ['mrf-indexed', ...TREES];
     notices.push('the single lists are left out, because these rules would make them too long');
   }
@@ -81,11 +83,11 @@ class SideBySide {
     this.mark();
   }
 
-  classify(key: Key): number {
+  classify(key: Key, passed?: number): number {
     const { rivals } = this;
-    const rule = rivals[0].classifier.classify(key);
+    const rule = rivals[0].classifier.classify(key, passed);
     for (let index = 1; index < rivals.length; index++) {
-      if (rivals[index].classifier.classify(key) === rule) continue;
+      if (rivals[index].classifier.classify(key, passed) === rule) continue;
       throw new Error(`${rivals[index].name} and ${rivals[0].name} disagree on the key ${key}`);
     }
     if (++this.lookups % this.period !== 0) return rule;

@@ -1,5 +1,5 @@
 import { type ControllerModel, countSwaps, ListClassifier } from '../classify/classifier.js';
-import { Counters, counterCount, MALFORMED_COUNTER, verdictOf } from '../classify/counters.js';
+import { ALLOWED_COUNTER, Counters, counterCount, MALFORMED_COUNTER, verdictOf } from '../classify/counters.js';
 import type { ClassifierName } from '../classify/names.js';
 import { planRules } from '../classify/plan.js';
 import { HostError } from '../errors.js';
@@ -9,6 +9,7 @@ import { ETHERNET_HEADER } from '../packet/frame.js';
 import type { RuleSet } from '../rules/model.js';
 import { REPLAY_ACTION_BITS, XDP_PASS } from '../table/abi.js';
 import type { TrafficSource } from '../traffic/read.js';
+import { CaptureClock } from './clock.js';
 import { controllerModel, type Engine, type Report, type RunOptions, runTraffic } from './run.js';
 import { userspaceEngine } from './simulate.js';
 
@@ -56,14 +57,17 @@ export async function replay(ruleSet: RuleSet, traffic: TrafficSource, options: 
 function kernelEngine(filter: Filter, model: ControllerModel): Engine {
   const [plan] = filter.image.plans;
   const run = new TestRun(filter.programFd, LONGEST_RUN);
-  /** What the program cannot count: frames too short to run, and the tails of those too long. */
+  /** What the program's own counters lack: frames too short to run, the tails of those too long, and listed sources. */
   const counters = new Counters(counterCount(plan.ruleSet));
+  const clock = new CaptureClock();
   let sincePublishing = 0;
   filter.buffers.sampleInterval = model.sample;
   return {
     name: 'kernel',
     classifier: plan.classifier,
-    judge({ data, start, captured, length }) {
+    judge(frame) {
+      const { data, start, captured, length } = frame;
+      if (filter.config.kind.stateful > 0) filter.buffers.clock = clock.at(frame);
       if (length < ETHERNET_HEADER) {
         counters.add(MALFORMED_COUNTER, 1, length);
         return MALFORMED_COUNTER;
@@ -77,7 +81,8 @@ function kernelEngine(filter: Filter, model: ControllerModel): Engine {
       if (passed !== (verdictOf(plan.ruleSet, counter) === 'accept')) {
         throw new Error(`the XDP program's action contradicts its counter ${counter}`);
       }
-      counters.add(counter, 0, length - size);
+      if (counter >= ALLOWED_COUNTER) counters.add(counter, 1, length);
+      else counters.add(counter, 0, length - size);
 
       const due = ++sincePublishing >= model.lag;
       if (due || sincePublishing % DRAIN_EVERY === 0)

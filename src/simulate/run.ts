@@ -70,8 +70,8 @@ type Work = Pick<Classifier, 'checks' | 'swaps' | 'memoryBytes'>;
 export interface Engine {
   readonly name: Report['engine'];
   readonly classifier: string;
-  /** Counts a frame, and returns the counter that it added to. Unless `parsed`, the key has only its family. */
-  judge(frame: Frame, key: Key, parsed: boolean): number;
+  /** Counts a frame, and returns the counter that it added to. Unless `parsed`, the key is incomplete. */
+  judge(frame: Frame, key: Key, parsed: boolean, layers: Layers | undefined): number;
   finish(): Work & { counters: Counters };
 }
 
@@ -91,7 +91,8 @@ export async function runTraffic(
   const stated = new StatedPackets(ruleSet);
   const reader = new ColumnReader(columnsOf(ruleSet));
   const key = createKey(reader.columns.length);
-  const layers = reader.columns.length > 0 ? new Layers() : undefined;
+  const stateful = ruleSet.rules.some(({ statements }) => statements);
+  const layers = reader.columns.length > 0 || stateful ? new Layers() : undefined;
   const snaps = new SnapCheck(ruleSet);
   const leftAlone = unjudgedCounter(ruleSet);
   const isLeftAlone = fallbackCounters(ruleSet).map((counter) => counter === leftAlone);
@@ -120,17 +121,17 @@ export async function runTraffic(
       onVerdict?.(0, 'skip');
       return;
     }
-    const counter = engine.judge(frame, key, outcome === PARSED);
+    const counter = engine.judge(frame, key, outcome === PARSED, layers);
     if (counter === leftAlone) tally.add(frame);
     if (watched || frame.expectation) tell(frame, ruleSet, counter);
   };
   const read = await readTraffic(traffic, consume, { onProgress });
 
   const { counters, ...work } = engine.finish();
-  const { accepted, dropped, malformed, policy, rules } = stated.summariseWith(counters);
+  const { accepted, dropped, malformed, policy, rules, ...bySource } = stated.summariseWith(counters);
   const cost = describeWork(engine.classifier, work, packets - skipped - stated.packets, options);
   const unjudged = tally.result;
-  const counts = { packets, accepted, dropped, skipped, malformed, unjudged };
+  const counts = { packets, accepted, dropped, skipped, malformed, ...bySource, unjudged };
   return {
     engine: engine.name,
     classifier: engine.classifier,

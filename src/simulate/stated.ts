@@ -33,9 +33,10 @@ export class StatedPackets {
     if (!stateful || !counters) return totals;
     const own = summarise(stateful.listed, counters);
     return {
+      ...totals,
       accepted: totals.accepted + own.accepted,
       dropped: totals.dropped + own.dropped,
-      malformed: totals.malformed,
+
       policy: added(own.policy, totals.policy),
       rules: own.rules.map((rule, index) => added(rule, totals.rules[index])),
     };

@@ -14,20 +14,37 @@ export const STRUCTS = {
     size: 40,
     fields: { target: 0, destination: 4, pilots: 8, buckets: 12, members: 16, size: 20, mask: 24 },
   },
-  start: { size: 16, fields: { root: 0, fallback: 4, malformed: 8, off_path: 12 } },
+  address_map: {
+    size: 24,
+    fields: { parts: 0, destination: 4, base: 8, shift: 12, buckets: 16, ranges: 20, starts: 24 },
+  },
+  start: {
+    size: 32,
+    fields: {
+      root: 0,
+      fallback: 4,
+      malformed: 8,
+      off_path: 12,
+      source_rules: 16,
+      source_lists: 20,
+      banned: 24,
+      reserved: 28,
+    },
+  },
   control: {
-    size: 176,
+    size: 312,
     fields: {
       buffer: 0,
       sample_interval: 4,
       reorders: 8,
       deadline: 16,
       starts: 24,
-      first_stateful: 152,
-      dry_first: 160,
-      dry_count: 164,
-      follows: 168,
-      reserved: 172,
+      first_stateful: 280,
+      dry_first: 288,
+      dry_count: 292,
+      follows: 296,
+      statements: 300,
+      clock: 304,
     },
   },
   counter: { size: 16, fields: { packets: 0, bytes: 8 } },
@@ -36,7 +53,7 @@ export const STRUCTS = {
   key: { size: 48, fields: { l4: 0, tcp_flags: 8, address: 16 } },
   logged: { size: 72, fields: { time: 0, counter: 8, length: 12, family: 16, key: 24 } },
   config: {
-    size: 296,
+    size: 312,
     fields: {
       table_limit: 0,
       own_counters: 4,
@@ -54,6 +71,10 @@ export const STRUCTS = {
       packed_count: 72,
       guarded: 76,
       packed: 80,
+      stateful: 296,
+      source_rules: 300,
+      source_lists: 304,
+      tested_sets: 308,
     },
   },
 } as const;
@@ -63,10 +84,21 @@ export const EXTENDED_STRUCTS = {
   key: { size: 88, fields: { ...STRUCTS.key.fields, packed: 48, layers: 56 } },
   logged: { size: 624, fields: { ...STRUCTS.logged.fields, frame: 112 } },
   host: { size: 32, fields: { alive_until: 0, mac: 8, tracks: 16, translates: 20, routes: 24, reserved: 28 } },
+  key_bits: { size: 16, fields: { word: 0, shift: 4, mask: 8 } },
+  operation: {
+    size: 152,
+    fields: {
+      ...{ kind: 0, negated: 1, evicts: 2, limited: 3, fine_clock: 4, per_byte: 5, shift: 6, parts: 7 },
+      ...{ state: 8, extent: 12, cost: 16, window: 24, timeout: 32, key: 40 },
+    },
+  },
+  stateful_rule: { size: 24, fields: { ordinal: 0, count: 4, flags_mask: 8, flags_value: 16, operations: 24 } },
   local: { size: 20, fields: { kind: 0, words: 4 } },
 } as const;
 
-export const [PACKED_TRACKED, PACKED_PATH] = [0, 3];
+export const [PACKED_TRACKED, PACKED_PATH, PACKED_PASSED] = [0, 3, 6];
+/** In place of a column's layer: its `mask` is the offset of an address map. */
+export const MEMBERSHIP = 255;
 export const LOCAL_LINK = 2;
 export const PACKED_COLUMNS = 6;
 export const LOGGED_BYTES = 512;
@@ -77,7 +109,8 @@ export const RESULT_ACCEPT = 1;
 export const RESULT_QUIET = 4;
 export const RESULT_RESIDUAL = 8;
 export const RESULT_LOG = 16;
-export const RESULT_BITS = 5;
+export const RESULT_STATEFUL = 32;
+export const RESULT_BITS = 6;
 
 /** For each set of rules: one for each family, and one for frames too broken to have a family. */
 export const STARTS = 4;

@@ -1,7 +1,7 @@
 /** All that is fixed when the program is loaded. It says nothing of the rules but their bulk and their kind. */
 
 import type { Entries } from '../compile/entries.js';
-import { isContextField } from '../packet/fields.js';
+import { isContextField, isPlanField } from '../packet/fields.js';
 import { OTHER } from '../packet/key.js';
 import { alignUp, CACHE_LINE, PACKED_COLUMNS, STRUCTS } from './abi.js';
 import type { CpuMaps } from './cpu-layout.js';
@@ -26,13 +26,20 @@ export interface Config {
     readonly packing?: Packing;
     /** It looks at the host before it drops. */
     readonly guarded: boolean;
+    /** How often a packet may have to resume the search, at most. */
+    readonly stateful: number;
+    /** Which kinds of address map it looks in. */
+    readonly sourceRules: boolean;
+    readonly sourceLists: boolean;
+    readonly testedSets: boolean;
   };
 }
 
 /** What a few more rules might take. */
 const ROOM = { bytes: 32_768, counters: 16 };
 
-export function configFor({ plans, regions, lists, end, counters, packing, guarded }: Image, replay: boolean): Config {
+export function configFor(image: Image, replay: boolean): Config {
+  const { plans, regions, lists, end, counters, packing, guarded, statements } = image;
   const [{ families, flowCache, classifier }] = plans;
   const trial = plans.length > 1;
   const kind = {
@@ -46,6 +53,10 @@ export function configFor({ plans, regions, lists, end, counters, packing, guard
     flowCache: families.map(({ order }, family) => flowCache && !trial && family !== OTHER && order.length > 0),
     packing,
     guarded,
+    stateful: statements.longest,
+    sourceRules: plans.some(({ lowering }) => lowering.sourceRules.some(Boolean)),
+    sourceLists: plans.some(({ sourceLists }) => sourceLists.some(Boolean)),
+    testedSets: plans.some(({ lowering }) => lowering.sets.size > 0),
   };
   return { tableLimit: end, counters, kind };
 }
@@ -70,13 +81,17 @@ export function encodeConfig({ tableLimit, counters, kind }: Config, { own, shar
   words[fields.shared_rows / 4] = shared?.rows ?? 0;
   for (const flag of ['trial', 'logging', 'sets', 'indexed', 'replay', 'guarded'] as const)
     words[fields[flag] / 4] = Number(kind[flag]);
+  words[fields.stateful / 4] = kind.stateful;
+  words[fields.source_rules / 4] = Number(kind.sourceRules);
+  words[fields.source_lists / 4] = Number(kind.sourceLists);
+  words[fields.tested_sets / 4] = Number(kind.testedSets);
   words[fields.tcp_flags_mask / 4] = kind.tcpFlagsMask;
   own.flowCaches.forEach(({ offset, flows }, family) => {
     words[fields.flow_cache / 4 + family] = offset;
     words[fields.flow_cache_size / 4 + family] = flows;
   });
   const { packing = [] } = kind;
-  const read = packing.filter(({ column }) => !isContextField(column.field));
+  const read = packing.filter(({ column }) => !isContextField(column.field) && !isPlanField(column.field));
   new BigUint64Array(words.buffer)[fields.packed_guards / 8] = guardsOf(packing);
   words[fields.packed_count / 4] = read.length;
   for (let family = 0; family <= OTHER; family++) {

@@ -72,6 +72,11 @@ export class DoubleBuffer {
     this.longWords[fields.deadline / 8] = time;
   }
 
+  /** The time that a replay's limits go by, in nanoseconds. */
+  set clock(time: bigint) {
+    this.longWords[fields.clock / 8] = time;
+  }
+
   /** Asks the program to report about one hit in this many. */
   set sampleInterval(interval: number) {
     this.words[fields.sample_interval / 4] = interval;

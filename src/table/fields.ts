@@ -5,9 +5,9 @@
 
 import type { Entries } from '../compile/entries.js';
 import { type Column, columnsOfField, type Window } from '../packet/columns.js';
-import { isContextField } from '../packet/fields.js';
+import { type ExtraField, isContextField, isPlanField } from '../packet/fields.js';
 import { LINK, PAYLOAD } from '../packet/layers.js';
-import { PACKED_COLUMNS, PACKED_PATH, PACKED_TRACKED, STRUCTS } from './abi.js';
+import { MEMBERSHIP, PACKED_COLUMNS, PACKED_PASSED, PACKED_PATH, PACKED_TRACKED, STRUCTS } from './abi.js';
 
 /** The columns in the packed word. Each has a guard bit above it. */
 export type Packing = readonly { readonly column: Column; readonly position: number }[];
@@ -16,6 +16,7 @@ const CONTEXT: Packing = [
   { column: columnsOfField('tracked')[0], position: PACKED_TRACKED },
   { column: columnsOfField('path')[0], position: PACKED_PATH },
 ];
+const PASSED: Packing = [{ column: columnsOfField('passed')[0], position: PACKED_PASSED }];
 const WORD_BITS = 64;
 const WINDOW_BYTES = 8;
 /** A packed column costs every packet a few nanoseconds. One that far fewer entries test than another is not worth that. */
@@ -26,7 +27,7 @@ export function choosePacking(tables: readonly Entries[], guarded: boolean): Pac
   const candidates = new Map<string, { column: Column; testers: number }>();
   for (const entries of tables) {
     entries.columns.forEach((column, index) => {
-      if (isContextField(column.field)) return;
+      if (isContextField(column.field) || isPlanField(column.field)) return;
       const candidate = candidates.get(column.name) ?? { column, testers: 0 };
       for (let entry = 0; entry < entries.count; entry++) {
         candidate.testers += Number(entries.tests(entry, entries.fields + index));
@@ -34,10 +35,11 @@ export function choosePacking(tables: readonly Entries[], guarded: boolean): Pac
       candidates.set(column.name, candidate);
     });
   }
-  if (candidates.size === 0 && !guarded) return undefined;
+  const columns = tables.flatMap((entries) => entries.columns);
+  if (columns.length === 0 && !guarded) return undefined;
   const most = Math.max(...[...candidates.values()].map(({ testers }) => testers));
-  const packing: Packing[number][] = guarded ? [...CONTEXT] : [];
-  let position = guarded ? PACKED_PATH + CONTEXT[1].column.bits + 1 : 0;
+  const packing = [...(guarded ? CONTEXT : []), ...(columns.some(({ field }) => field === 'passed') ? PASSED : [])];
+  let position = Math.max(0, ...packing.map((each) => each.position + each.column.bits + 1));
   for (const { column, testers } of [...candidates.values()].sort((a, b) => b.testers - a.testers)) {
     const fits = packing.length < PACKED_COLUMNS && position + column.bits < WORD_BITS;
     if (!fits || testers <= LEAST_SHARE * most || column.windows.some((window) => window?.layer === PAYLOAD)) continue;
@@ -81,6 +83,8 @@ export class ColumnWriter {
   constructor(
     private readonly entries: Entries,
     private readonly packing: Packing,
+    /** The offset of each set that is tested. */
+    private readonly sets: ReadonlyMap<ExtraField, number>,
   ) {
     const ranges = new Map(entries.columns.map(({ name }, index) => [name, entries.fields + index]));
     this.packed = packing.map(({ column }) => ranges.get(column.name) ?? -1);
@@ -103,7 +107,10 @@ export class ColumnWriter {
     words[at] = tests.length;
     tests.forEach((range, index) => {
       const test = at + (STRUCTS.tests.fields.test + index * size) / 4;
-      writeColumn(words, test, entries.columns[range - entries.fields], entries.family);
+      const column = entries.columns[range - entries.fields];
+      const set = this.sets.get(column.field);
+      if (set === undefined) writeColumn(words, test, column, entries.family);
+      else words.set([MEMBERSHIP, 0, set], test);
       words[test + fields.low / 4] = entries.low(entry, range);
       words[test + fields.high / 4] = entries.high(entry, range);
     });

@@ -3,18 +3,20 @@
  * records. This is plain data. It touches no kernel object.
  */
 
-import { counterCount } from '../classify/counters.js';
+import { BANNED_COUNTER, counterCount } from '../classify/counters.js';
 import { l4High, l4Low, swapBytes, WIRE_ORDER } from '../classify/hash.js';
 import { type IndexNode, NO_NODE } from '../classify/layout.js';
 import type { Lists } from '../classify/lists.js';
 import type { Plan } from '../classify/plan.js';
 import { DPORT, PROTOCOL, SPORT, VLAN } from '../packet/key.js';
 import * as abi from './abi.js';
+import { AddressMaps } from './address-maps.js';
 import { ColumnWriter, choosePacking, type Packing } from './fields.js';
 import { writeGuard } from './guard.js';
 import { needsResidual, residualSize, writeRecord, writeResidual } from './records.js';
 import { MatchResults } from './results.js';
 import { setSize, writeSet } from './sets.js';
+import { StatementTable } from './statements.js';
 
 const { STRUCTS, UNIT, alignUp } = abi;
 
@@ -37,6 +39,9 @@ interface Part {
   readonly recordSize: number;
   /** Set in the extended program. */
   readonly columns: ColumnWriter | undefined;
+  /** The offsets of two address maps, or 0. */
+  readonly sourceRules: number;
+  readonly sourceLists: number;
 }
 
 export class Image {
@@ -52,6 +57,8 @@ export class Image {
   readonly counters: number = 0;
   /** Past the last byte in use. */
   end: number = alignUp(STRUCTS.control.size, abi.CACHE_LINE);
+  readonly statements: StatementTable;
+  private readonly maps = new AddressMaps((bytes, alignment) => this.reserve(bytes, alignment));
   private bufferSize = 0;
 
   /** A second plan makes it a trial: that one takes over at the deadline. */
@@ -64,14 +71,19 @@ export class Image {
     for (const plan of plans) {
       const encoder = new MatchResults(plan, this.counters, this.guarded);
       this.counters += counterCount(plan.ruleSet);
+      const sets = new Map([...plan.lowering.sets].map(([field, map]) => [field, this.maps.place(map)]));
       plan.families.forEach((lists, family) => {
-        const columns = packing && new ColumnWriter(lists.layout.entries, packing);
-        regions.push(this.place({ lists, family, encoder, columns, recordSize: abi.recordSize(family, !!packing) }));
+        const columns = packing && new ColumnWriter(lists.layout.entries, packing, sets);
+        const sourceRules = this.maps.place(plan.lowering.sourceRules[family], (rule) => encoder.ofRule(rule));
+        const sourceLists = this.maps.place(plan.sourceLists[family], (counter) => encoder.ofSource(counter));
+        const recordSize = abi.recordSize(family, !!packing);
+        regions.push(this.place({ lists, family, encoder, columns, recordSize, sourceRules, sourceLists }));
       });
     }
     this.regions = regions;
     this.lists = regions.map(({ lists }) => lists);
     this.buffers = [this.reserve(this.bufferSize, abi.CACHE_LINE), this.reserve(this.bufferSize, abi.CACHE_LINE)];
+    this.statements = new StatementTable(plans, (bytes, alignment) => this.reserve(bytes, alignment), this.maps);
     this.size = this.end + abi.TABLE_PADDING;
   }
 
@@ -106,6 +118,8 @@ export class Image {
   write(words: Int32Array): void {
     words[STRUCTS.control.fields.buffer / 4] = this.buffers[0];
     if (this.guarded) writeGuard(words, this.plans);
+    this.maps.write(words);
+    this.statements.write(words);
     this.regions.forEach((region, index) => {
       const { lists, family, encoder, records, longLists, results, recordSize, columns } = region;
       const { layout, order } = lists;
@@ -143,6 +157,9 @@ function writeStart(words: Int32Array, region: Region, plan: number): void {
   words[start(family) + fields.fallback / 4] = encoder.ofFallback(family);
   words[start(family) + fields.off_path / 4] = encoder.ofOffPath(family);
   words[start(family) + fields.malformed / 4] = encoder.ofMalformed(family);
+  words[start(family) + fields.source_rules / 4] = region.sourceRules;
+  words[start(family) + fields.source_lists / 4] = region.sourceLists;
+  words[start(family) + fields.banned / 4] = encoder.ofSource(BANNED_COUNTER);
   words[start(abi.STARTS - 1) + fields.malformed / 4] = encoder.ofMalformed(undefined);
 }
 

@@ -1,7 +1,13 @@
-import { fallbackCounters, MALFORMED_COUNTER, unjudgedCounter, verdictOf } from '../classify/counters.js';
+import {
+  ALLOWED_COUNTER,
+  fallbackCounters,
+  MALFORMED_COUNTER,
+  unjudgedCounter,
+  verdictOf,
+} from '../classify/counters.js';
 import type { Lists } from '../classify/lists.js';
 import type { Plan } from '../classify/plan.js';
-import { RESULT_ACCEPT, RESULT_BITS, RESULT_LOG, RESULT_QUIET } from './abi.js';
+import { RESULT_ACCEPT, RESULT_BITS, RESULT_LOG, RESULT_QUIET, RESULT_STATEFUL } from './abi.js';
 
 /** The results of one plan, whose counters start at `firstCounter` among the program's. */
 export class MatchResults {
@@ -14,8 +20,19 @@ export class MatchResults {
 
   ofMember({ layout, dependencies }: Lists, member: number): number {
     const rule = layout.entries.rule(layout.entryOf[member]);
-    const log = this.plan.ruleSet.rules[rule - 1].log ? RESULT_LOG : 0;
-    return this.ofCounter(rule) | layout.marks[member] | log | (dependencies ? 0 : RESULT_QUIET);
+    return this.ofRule(rule) | layout.marks[member] | (dependencies ? 0 : RESULT_QUIET);
+  }
+
+  ofRule(rule: number): number {
+    const { log, statements } = this.plan.ruleSet.rules[rule - 1];
+    return this.ofCounter(rule) | (log ? RESULT_LOG : 0) | (statements ? RESULT_STATEFUL : 0);
+  }
+
+  /** For `ALLOWED_COUNTER` and the two after it. Rules that judge no family stand for no filter, which drops nothing. */
+  ofSource(counter: number): number {
+    const { dryRun, ruleSet } = this.plan;
+    const passes = counter === ALLOWED_COUNTER || dryRun || (ruleSet.families.length === 0 && !ruleSet.lists);
+    return (counter << RESULT_BITS) | (passes ? RESULT_ACCEPT : 0);
   }
 
   ofFallback(family: number): number {

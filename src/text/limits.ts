@@ -15,6 +15,14 @@ export const MAX_VALUES = 5_000_000;
 /** Extra fields that one set of rules tests, where each 32 bits of a wide one count. Each makes every entry larger. */
 export const MAX_COLUMNS = 64;
 
+/** Rules with limits or dynamic sets, their statements in one rule, and the flags that carry their outcomes onwards. */
+export const MAX_STATEFUL_RULES = 1023;
+export const MAX_STATEMENTS = 16;
+export const MAX_FLAGS = 64;
+
+/** The sizes of all dynamic sets and meters together. Each element takes 64 to 128 bytes. */
+export const MAX_DYNAMIC_ELEMENTS = 4_194_304;
+
 /** Conditions in one rule. */
 export const MAX_CONDITIONS = 64;
 

@@ -19,6 +19,7 @@ const MOST_GUARDED = 8;
 const LONGEST_RUN = 16n;
 const MOST_MEMBERS = 1_900_000;
 const SAMPLE = 256;
+const LEAST_UNIFORM = 0.9;
 
 /** Entries that match only the keys in a set. */
 export interface Guarded {
@@ -81,7 +82,7 @@ function choose(ruleSet: RuleSet, family: number, total: number): Candidate[] {
 
 /** Splits ranges into an address set, for the most common prefix length, and the remaining ranges. */
 function extract(ranges: RangeSet, parts: number, destination: boolean): { set?: AddressSet; rest: RangeSet } {
-  const width = commonestWidth(ranges);
+  const { width } = commonestWidth(ranges);
   const host = width - 1n;
   const words: number[] = [];
   const rest: Range[] = [];
@@ -105,13 +106,19 @@ function wireWord(address: bigint): number {
   return swapBytes(Number(BigInt.asIntN(32, address)));
 }
 
-/** How many addresses the commonest prefix holds. */
-function commonestWidth(ranges: RangeSet): bigint {
+/** Whether nearly all these ranges would go into an address set, if each expands to `factor` entries. */
+export function suitsAddressSet(ranges: RangeSet, factor: number): boolean {
+  return ranges.length >= FEWEST_RANGES && factor <= MOST_GUARDED && commonestWidth(ranges).share >= LEAST_UNIFORM;
+}
+
+/** How many addresses the commonest prefix holds, and the share of the ranges that are such a prefix. */
+function commonestWidth(ranges: RangeSet): { width: bigint; share: number } {
   const votes = new Map([[1n, 0]]);
   for (let draw = 0; draw < SAMPLE; draw++) {
     const [low, high] = ranges[Math.floor((draw * ranges.length) / SAMPLE)];
     const width = high - low + 1n;
     if ((width & (width - 1n)) === 0n) votes.set(width, (votes.get(width) ?? 0) + 1);
   }
-  return [...votes].reduce((best, vote) => (vote[1] > best[1] ? vote : best))[0];
+  const [width, count] = [...votes].reduce((best, vote) => (vote[1] > best[1] ? vote : best));
+  return { width, share: count / SAMPLE };
 }

@@ -8,6 +8,7 @@ import { InputError } from '../../errors.js';
 import { applyEdit, type Edit } from '../../rules/edit.js';
 import { mapRules } from '../../rules/mapping.js';
 import { MAX_ENTRIES } from '../../text/limits.js';
+import { Lowering } from '../lowering.js';
 import type { ClassifierName } from '../names.js';
 import { type Plan, planRules, TINY_LIST } from '../plan.js';
 import { editLists } from './edit-lists.js';
@@ -30,9 +31,10 @@ export function editPlan(plan: Plan, edit: Edit, requested: ClassifierName): Pla
   const alone = { ...ruleSet, rules: edit.rule ? [edit.rule] : [] };
   const { columns } = plan.families[0].layout.entries;
   const hasColumns = columnsOf(alone).every(({ name }) => columns.some((column) => column.name === name));
-  const added = edit.rule && hasColumns ? expandRules(alone, columns) : undefined;
+  const plain = hasColumns && plan.lowering.plain && new Lowering(alone, true).plain;
+  const added = edit.rule && plain ? expandRules(alone, columns) : undefined;
   const drift = (plan.drift ?? 0) + (added ? total(added) : 1);
-  if (hasColumns && ruleSet.rules.length <= MAX_ENTRIES && fitsInPlace(plan, added ?? [], drift, requested)) {
+  if (plain && ruleSet.rules.length <= MAX_ENTRIES && fitsInPlace(plan, added ?? [], drift, requested)) {
     const families = plan.families.map((lists, family) => editLists(lists, edit.at, added?.[family]));
     return { ...plan, ruleSet, families, drift, entries: plan.entries + total(added ?? []) };
   }

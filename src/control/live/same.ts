@@ -4,8 +4,8 @@ import type { Plan } from '../../classify/plan.js';
 import { describeRule, encodeMatches } from '../../rules/encode.js';
 import type { Rule, RuleSet } from '../../rules/model.js';
 
-function effectOf({ verdict, log, matches }: Rule): string {
-  return JSON.stringify([verdict, log, encodeMatches(matches)]);
+function effectOf({ verdict, log, matches, statements, continues }: Rule): string {
+  return JSON.stringify([verdict, log, encodeMatches(matches), ...(statements ? [statements, continues] : [])]);
 }
 
 function defaultsOf({ families, policy, guarded }: RuleSet): string {

@@ -1,0 +1,143 @@
+/**
+ * Address ranges of one family, each with a value. They are sorted, and the leading bits of an address say where to
+ * start a binary search. bpf/address-map.h does the same lookup in the kernel.
+ */
+import { DADDR_WORDS, IPV6, type Key, SADDR_WORDS } from '../packet/key.js';
+import { sortRanges } from '../packet/ranges.js';
+
+/** The value is above 0. */
+export type ValuedRange = readonly [low: bigint, high: bigint, value: number];
+
+export interface AddressMap {
+  /** The 32-bit words in an address. */
+  readonly parts: number;
+  readonly destination: boolean;
+  /** An address's bucket is its first word, less `base`, shifted right. */
+  readonly base: number;
+  readonly shift: number;
+  /** For each bucket and one more: the first range that does not end before the bucket. */
+  readonly starts: Uint32Array;
+  /** For each range: its high end, its low end and its value. `WINDOW` ranges with no value follow the last. */
+  readonly ranges: Uint32Array;
+}
+
+/** The kernel ends each search with three steps over this many ranges, without a branch. */
+export const WINDOW = 8;
+const RANGES_PER_BUCKET = 2;
+
+/** Where ranges overlap, the lowest value wins. Undefined if there is no range. */
+export function buildAddressMap(
+  valued: readonly ValuedRange[],
+  family: number,
+  destination = false,
+): AddressMap | undefined {
+  const apart = separate(sortRanges(valued));
+  if (apart.length === 0) return undefined;
+  const parts = family === IPV6 ? 4 : 1;
+  const stride = 2 * parts + 1;
+  const ranges = new Uint32Array((apart.length + WINDOW) * stride);
+  const write = (at: number, address: bigint): void => {
+    if (parts === 1) ranges[at] = Number(address);
+    else for (let i = 0; i < parts; i++) ranges[at + i] = Number(BigInt.asUintN(32, address >> BigInt(96 - 32 * i)));
+  };
+  apart.forEach(([low, high, value], index) => {
+    write(index * stride, high);
+    write(index * stride + parts, low);
+    ranges[index * stride + 2 * parts] = value;
+  });
+  for (let index = apart.length; index < apart.length + WINDOW; index++) {
+    ranges.fill(0xffff_ffff, index * stride, index * stride + parts);
+  }
+
+  const base = ranges[parts];
+  const span = ranges[(apart.length - 1) * stride] - base;
+  let shift = 0;
+  while (span >>> shift > (2 * apart.length) / RANGES_PER_BUCKET && shift < 31) shift++;
+  const starts = new Uint32Array((span >>> shift) + 2);
+  for (let bucket = 0, index = 0; bucket < starts.length; bucket++) {
+    while (index < apart.length && ranges[index * stride] < base + bucket * 2 ** shift) index++;
+    starts[bucket] = index;
+  }
+  return { parts, destination, base, shift, starts, ranges };
+}
+
+/** The value for the key's address, or 0. */
+export function findAddress({ parts, destination, base, shift, starts, ranges }: AddressMap, key: Key): number {
+  const words = destination ? DADDR_WORDS : SADDR_WORDS;
+  const bucket = (key[words[0]] - base) >>> shift;
+  if (key[words[0]] < base || bucket + 1 >= starts.length) return 0;
+  const stride = 2 * parts + 1;
+  let first = starts[bucket];
+  for (let last = starts[bucket + 1]; first < last; ) {
+    const middle = (first + last) >>> 1;
+    if (compare(ranges, middle * stride, key, words, parts) < 0) first = middle + 1;
+    else last = middle;
+  }
+  return compare(ranges, first * stride + parts, key, words, parts) <= 0 ? ranges[first * stride + 2 * parts] : 0;
+}
+
+export function addressMapBytes({ starts, ranges }: AddressMap): number {
+  return starts.byteLength + ranges.byteLength;
+}
+
+function compare(ranges: Uint32Array, at: number, key: Key, words: readonly number[], parts: number): number {
+  for (let i = 0; i < parts; i++) if (ranges[at + i] !== key[words[i]]) return ranges[at + i] - key[words[i]];
+  return 0;
+}
+
+/** Cuts sorted ranges so that none overlap. */
+function separate(sorted: readonly ValuedRange[]): ValuedRange[] {
+  const apart: ValuedRange[] = [];
+  const open = new LowestValueFirst();
+  let from = 0n;
+  const closeBefore = (end: bigint | undefined): void => {
+    for (let best = open.first; best && (end === undefined || from < end); best = open.first) {
+      const [, high, value] = best;
+      if (high >= from) {
+        const to = end !== undefined && high >= end ? end - 1n : high;
+        const last = apart.at(-1);
+        if (last?.[2] === value && last[1] + 1n === from) apart[apart.length - 1] = [last[0], to, value];
+        else apart.push(from === best[0] && to === high ? best : [from, to, value]);
+        from = to + 1n;
+      }
+      if (high < from) open.pop();
+    }
+  };
+  for (const range of sorted) {
+    closeBefore(range[0]);
+    from = range[0];
+    open.push(range);
+  }
+  closeBefore(undefined);
+  return apart;
+}
+
+/** A binary heap. */
+class LowestValueFirst {
+  private readonly heap: ValuedRange[] = [];
+
+  get first(): ValuedRange | undefined {
+    return this.heap[0];
+  }
+
+  push(range: ValuedRange): void {
+    const { heap } = this;
+    let at = heap.length;
+    for (; at > 0 && heap[(at - 1) >> 1][2] > range[2]; at = (at - 1) >> 1) heap[at] = heap[(at - 1) >> 1];
+    heap[at] = range;
+  }
+
+  pop(): void {
+    const { heap } = this;
+    const last = heap.pop();
+    if (!last || heap.length === 0) return;
+    let at = 0;
+    for (let child = 1; child < heap.length; child = 2 * at + 1) {
+      if (child + 1 < heap.length && heap[child + 1][2] < heap[child][2]) child++;
+      if (heap[child][2] >= last[2]) break;
+      heap[at] = heap[child];
+      at = child;
+    }
+    heap[at] = last;
+  }
+}
