@@ -9,6 +9,7 @@ import { Filter } from '../../kernel/filter.js';
 import { createConstant, createShared } from '../../kernel/maps.js';
 import type { Spare } from '../../kernel/program.js';
 import { encodeCarriedCounts } from '../../kernel/state/carried-counts.js';
+import { carryStates } from '../../kernel/state/dynamic.js';
 import { carryHealth } from '../../kernel/state/health.js';
 import { encodeManifest, type GenerationRecord } from '../../kernel/state/manifest.js';
 import { packRules } from '../../kernel/state/rules.js';
@@ -85,8 +86,16 @@ export async function prepare(
     const links = { carried, order: filter.bind(order.fd), previousCpus, lease: means.lease };
     carryHealth(filter, state?.attached);
     const trials = { unconfirmed: unconfirmed ?? (state && unconfirmedOf(state)), rolledBack };
-    const manifest = { generations: records, deadline: deadline?.toString(), ...links, ...trials };
+    const { states } = filter.image.statements;
+    const manifest = {
+      generations: records,
+      deadline: deadline?.toString(),
+      ...links,
+      ...trials,
+      ...(states.length > 0 && { states }),
+    };
     keep('mrf_manifest', encodeManifest(manifest, filter.image.packing ? 2 : 1));
+    carryStates(filter, state?.attached);
     return { filter, deadline, warnings };
   } catch (error) {
     filter.close();

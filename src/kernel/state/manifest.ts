@@ -8,6 +8,7 @@ import { HostError, printable } from '../../errors.js';
 import type { LoadOptions } from '../../load/rule-file.js';
 import type { Family, Verdict } from '../../packet/packet.js';
 import type { RuleSet } from '../../rules/model.js';
+import type { PlacedState } from '../../table/statements.js';
 import type { StoredRules } from './rules.js';
 
 /**
@@ -62,6 +63,8 @@ export interface Manifest {
   /** The counters of the program that this one replaced, in which packets may have been counted after that. */
   readonly previousCpus?: number;
   readonly lease?: number;
+  /** Where the limits and dynamic sets lie in the table. */
+  readonly states?: readonly PlacedState[];
   /** Oldest first. Release 0.1.0 did not write it. */
   readonly unconfirmed?: readonly Unconfirmed[];
   /** Set if the last change was a rollback: the warnings about the added rules that it discarded. */
