@@ -4,6 +4,24 @@
 
 #include "maps.h"
 
+/* The counters from ALLOWED_COUNTER on. This map passes from each program to the next. */
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+    __uint(key_size, sizeof(__u32));
+    __uint(value_size, sizeof(struct counter));
+    __uint(max_entries, BLOCKED_COUNTER - ALLOWED_COUNTER + 1);
+} mrf_sources SEC(".maps");
+
+static __always_inline void count_source(__u64 counter, __u64 length) {
+    __u32 index = counter - ALLOWED_COUNTER;
+    struct counter *total = bpf_map_lookup_elem(&mrf_sources, &index);
+
+    if (!total)
+        return;
+    total->packets++;
+    total->bytes += length;
+}
+
 /* Other CPUs add to the same row, hence the atomic additions. */
 static __always_inline void count_shared(struct cpu_state *cpu, __u64 counter, __u64 length) {
     __u32 index = bpf_get_smp_processor_id() % config.shared_rows;
@@ -25,6 +43,8 @@ static __always_inline void count_packet(struct cpu_state *cpu, __u64 counter, _
     if (likely(counter < config.own_counters)) {
         cpu->counters[counter].packets++;
         cpu->counters[counter].bytes += length;
-    } else if (config.shared_rows)
+    } else if (counter >= ALLOWED_COUNTER)
+        count_source(counter, length);
+    else if (config.shared_rows)
         count_shared(cpu, counter, length);
 }

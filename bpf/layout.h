@@ -334,4 +334,5 @@ struct config {
     __u32 source_rules;
     __u32 source_lists;
     __u32 tested_sets;
+    __u32 bans;
 };

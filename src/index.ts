@@ -10,6 +10,17 @@ export {
   attach,
   type ControllerReloadOptions,
 } from './control/attach.js';
+export {
+  type Ban,
+  type Banned,
+  type BanOptions,
+  type Bans,
+  type BanTargets,
+  ban,
+  bans,
+  type Unbanned,
+  unban,
+} from './control/bans/bans.js';
 export { type DetachOptions, detach } from './control/detach.js';
 export { doctor, type Finding as HostFinding } from './control/doctor.js';
 export { type Following, follow } from './control/follow.js';

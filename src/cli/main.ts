@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { MrfError, printable } from '../errors.js';
 import { defineAttach } from './commands/attach.js';
+import { defineBans } from './commands/ban.js';
 import { defineBench } from './commands/bench.js';
 import { defineCheck } from './commands/check.js';
 import { defineConfirm } from './commands/confirm.js';
@@ -43,6 +44,7 @@ for (const define of [
   defineReload,
   defineRule,
   defineConfirm,
+  defineBans,
   defineDetach,
   defineDoctor,
   defineCheck,

@@ -8,9 +8,10 @@ import { Barrier } from './barrier.js';
 import { CpuStates } from './cpus.js';
 import { must } from './failure.js';
 import { HostMaps } from './host-maps.js';
+import { type Inherited, inheritedNames } from './inherited.js';
 import { native } from './libbpf.js';
 import { describeMap, mapMemory } from './maps.js';
-import { HOST_MAPS, type Inherited, loadProgram, type Program, type Spare } from './program.js';
+import { loadProgram, type Program, type Spare } from './program.js';
 import { Ring } from './ring.js';
 import type { Scope } from './scope.js';
 
@@ -35,13 +36,13 @@ export class Filter {
   /** The maps to hand to the next program. */
   readonly inherited: Inherited;
 
-  /** See `Image` for the plans, and `Config` for `replay`. */
+  /** See `Image` for the plans, and `Config` for `replay` and `banRoom`. */
   static async load(
     plans: readonly Plan[],
-    options: { replay?: boolean; spare?: Spare; inherited?: Inherited } = {},
+    options: { replay?: boolean; banRoom?: number; spare?: Spare; inherited?: Inherited } = {},
   ): Promise<Filter> {
     const image = new Image(plans);
-    const config = configFor(image, options.replay ?? false);
+    const config = configFor(image, options.replay ?? false, options.banRoom);
     const program =
       (await options.spare?.take(config, options.inherited)) ??
       (await loadProgram(config, undefined, options.inherited));
@@ -71,7 +72,7 @@ export class Filter {
     this.log = config.kind.logging ? new Ring(scope, object.mapFd('mrf_log'), logged.size) : undefined;
     this.cpus = new CpuStates(scope, describeMap(object.mapFd('mrf_cpus')));
     this.conntrack = conntrack;
-    this.inherited = new Map((image.guarded ? HOST_MAPS : []).map((name) => [name, describeMap(object.mapFd(name))]));
+    this.inherited = new Map(inheritedNames(image.guarded).map((name) => [name, describeMap(object.mapFd(name))]));
     this.host = HostMaps.among(scope, this.inherited);
     this.barrier = new Barrier(scope);
   }

@@ -79,6 +79,12 @@ function bind(koffi: typeof Koffi, libbpf: ReturnType<typeof Koffi.load>) {
     mapNextKey: bpf<(fd: number, key: Bytes | null, next: Bytes) => number>(
       'int bpf_map_get_next_key(int, void *, void *)',
     ),
+    mapUpdateBatch: bpf<(fd: number, keys: Bytes, values: Bytes, count: Bytes, options: null) => number>(
+      'int bpf_map_update_batch(int, void *, void *, void *, void *)',
+    ),
+    mapLookupBatch: bpf<
+      (fd: number, from: Bytes, next: Bytes, keys: Bytes, values: Bytes, count: Bytes, options: null) => number
+    >('int bpf_map_lookup_batch(int, void *, void *, void *, void *, void *, void *)'),
     mapFreeze: bpf<(fd: number) => number>('int bpf_map_freeze(int)'),
     mapById: bpf<(id: number) => number>('int bpf_map_get_fd_by_id(uint32_t)'),
     programById: bpf<(id: number) => number>('int bpf_prog_get_fd_by_id(uint32_t)'),

@@ -4,8 +4,8 @@ import { PROGRAM_NAME, TABLE_PADDING } from '../table/abi.js';
 import { type Config, encodeConfig, suits, withRoom } from '../table/config.js';
 import { type CpuMaps, layOutCpus } from '../table/cpu-layout.js';
 import { must } from './failure.js';
+import { type Inherited, inheritedNames } from './inherited.js';
 import { native } from './libbpf.js';
-import type { MapInfo } from './maps.js';
 import { BpfObject, type Variant } from './object.js';
 import { Scope } from './scope.js';
 
@@ -21,11 +21,6 @@ export interface Program {
   /** Whether it can ask the kernel's connection tracking. */
   readonly conntrack: boolean;
 }
-
-/** Maps that pass from each program on an interface to the next, by name. One that is not given is made empty. */
-export type Inherited = ReadonlyMap<string, MapInfo>;
-
-export const HOST_MAPS = ['mrf_host', 'mrf_local'] as const;
 
 function cpuMapsFor({ counters, kind }: Config): CpuMaps {
   return layOutCpus(
@@ -62,7 +57,10 @@ async function load(
     if (config.kind.logging && config.kind.packing) object.resize('mrf_log', { entries: EXTENDED_LOG_BYTES });
     if (config.kind.logging) object.resize('mrf_throttle', { entries: config.counters });
     else object.resize('mrf_log', { entries: native().pageSize() });
-    for (const name of config.kind.guarded ? HOST_MAPS : []) {
+    const { banRoom } = config.kind;
+    for (const name of ['mrf_bans', 'mrf_prefix_bans']) object.resize(name, { entries: banRoom || 1 });
+    object.resize('mrf_ban_counts', { entries: 2 * banRoom || 1 });
+    for (const name of inheritedNames(config.kind.guarded)) {
       const map = inherited.get(name);
       if (map) object.reuse(name, map.fd);
     }

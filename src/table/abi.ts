@@ -53,7 +53,7 @@ export const STRUCTS = {
   key: { size: 48, fields: { l4: 0, tcp_flags: 8, address: 16 } },
   logged: { size: 72, fields: { time: 0, counter: 8, length: 12, family: 16, key: 24 } },
   config: {
-    size: 312,
+    size: 320,
     fields: {
       table_limit: 0,
       own_counters: 4,
@@ -75,6 +75,7 @@ export const STRUCTS = {
       source_rules: 300,
       source_lists: 304,
       tested_sets: 308,
+      bans: 312,
     },
   },
 } as const;

@@ -32,13 +32,15 @@ export interface Config {
     readonly sourceRules: boolean;
     readonly sourceLists: boolean;
     readonly testedSets: boolean;
+    /** The entries in each map of bans. At 0, the program does not look for any. */
+    readonly banRoom: number;
   };
 }
 
 /** What a few more rules might take. */
 const ROOM = { bytes: 32_768, counters: 16 };
 
-export function configFor(image: Image, replay: boolean): Config {
+export function configFor(image: Image, replay: boolean, banRoom = replay ? 0 : 1): Config {
   const { plans, regions, lists, end, counters, packing, guarded, statements } = image;
   const [{ families, flowCache, classifier }] = plans;
   const trial = plans.length > 1;
@@ -57,6 +59,7 @@ export function configFor(image: Image, replay: boolean): Config {
     sourceRules: plans.some(({ lowering }) => lowering.sourceRules.some(Boolean)),
     sourceLists: plans.some(({ sourceLists }) => sourceLists.some(Boolean)),
     testedSets: plans.some(({ lowering }) => lowering.sets.size > 0),
+    banRoom,
   };
   return { tableLimit: end, counters, kind };
 }
@@ -85,6 +88,7 @@ export function encodeConfig({ tableLimit, counters, kind }: Config, { own, shar
   words[fields.source_rules / 4] = Number(kind.sourceRules);
   words[fields.source_lists / 4] = Number(kind.sourceLists);
   words[fields.tested_sets / 4] = Number(kind.testedSets);
+  words[fields.bans / 4] = Number(kind.banRoom > 0);
   words[fields.tcp_flags_mask / 4] = kind.tcpFlagsMask;
   own.flowCaches.forEach(({ offset, flows }, family) => {
     words[fields.flow_cache / 4 + family] = offset;

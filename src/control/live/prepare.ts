@@ -6,6 +6,7 @@
 
 import { orderLength, writeOrder } from '../../classify/live/order.js';
 import { Filter } from '../../kernel/filter.js';
+import { BAN_ROOM } from '../../kernel/inherited.js';
 import { createConstant, createShared } from '../../kernel/maps.js';
 import type { Spare } from '../../kernel/program.js';
 import { encodeCarriedCounts } from '../../kernel/state/carried-counts.js';
@@ -62,7 +63,7 @@ export async function prepare(
 ): Promise<Prepared> {
   const filter = await Filter.load(
     generations.map(({ plan }) => plan),
-    { spare: means.spare, inherited: state?.attached.inherited },
+    { spare: means.spare, inherited: state?.attached.inherited, banRoom: BAN_ROOM },
   );
   try {
     const warnings = filter.host ? await means.fill(filter) : [];
@@ -87,20 +88,29 @@ export async function prepare(
     carryHealth(filter, state?.attached);
     const trials = { unconfirmed: unconfirmed ?? (state && unconfirmedOf(state)), rolledBack };
     const { states } = filter.image.statements;
+    const version = needsVersion1(filter, state) ? 1 : 2;
     const manifest = {
       generations: records,
       deadline: deadline?.toString(),
       ...links,
       ...trials,
       ...(states.length > 0 && { states }),
+      ...(version === 2 && { bans: true as const }),
     };
-    keep('mrf_manifest', encodeManifest(manifest, filter.image.packing ? 2 : 1));
+    keep('mrf_manifest', encodeManifest(manifest, version));
     carryStates(filter, state?.attached);
     return { filter, deadline, warnings };
   } catch (error) {
     filter.close();
     throw error;
   }
+}
+
+/** Whether the controller of release 0.1.0 is running, and would overlook nothing in the new program. */
+function needsVersion1({ image }: Filter, state: CurrentState | undefined): boolean {
+  const lease = state?.attached.lease;
+  if (!lease || lease.protocol !== undefined || state?.attached.manifest.bans) return false;
+  return !image.packing && !image.plans.some(({ ruleSet }) => ruleSet.lists);
 }
 
 function record({ plan, requested, source }: Successor, rules: GenerationRecord['rules']): GenerationRecord {

@@ -1,11 +1,11 @@
 import { HostError, InputError, printable } from '../../errors.js';
 import { PROGRAM_NAME, STRUCTS } from '../../table/abi.js';
 import { ERRNO, must } from '../failure.js';
+import { type Inherited, inheritedNames } from '../inherited.js';
 import { native } from '../libbpf.js';
 import { type MapInfo, mapMemory, openMap, readConstant, readInfo, readName } from '../maps.js';
-import { HOST_MAPS, type Inherited } from '../program.js';
 import { Scope } from '../scope.js';
-import { findInterface, type NetworkInterface, queryHook, type XdpMode } from '../xdp.js';
+import { findInterface, listInterfaces, type NetworkInterface, queryHook, type XdpMode } from '../xdp.js';
 import { type Lease, readLease } from './lease.js';
 import { decodeManifest, type Manifest } from './manifest.js';
 
@@ -44,6 +44,18 @@ export class AttachedFilter {
     throw new InputError(printable(`${found.name} has no filter. "mrf attach RULES -i ${found.name}" puts one there.`));
   }
 
+  /** Ours, on all the interfaces of this network namespace. */
+  static all(scope: Scope): AttachedFilter[] {
+    return listInterfaces().flatMap((target) => {
+      try {
+        return AttachedFilter.find(scope, target) ?? [];
+      } catch (error) {
+        if (error instanceof ForeignProgram) return [];
+        throw error;
+      }
+    });
+  }
+
   private constructor(
     readonly scope: Scope,
     readonly target: NetworkInterface,
@@ -72,7 +84,8 @@ export class AttachedFilter {
   /** The maps to hand to the next program. */
   get inherited(): Inherited {
     const guarded = this.manifest.generations.some((generation) => generation.guarded);
-    return new Map((guarded ? HOST_MAPS : []).map((name) => [name, this.map(name)]));
+    const names = inheritedNames(guarded);
+    return new Map(this.maps.filter(({ name }) => names.includes(name)).map((map) => [map.name, map]));
   }
 
   /** The orders published in this program. */

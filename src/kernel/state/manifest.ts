@@ -13,8 +13,8 @@ import type { StoredRules } from './rules.js';
 
 /**
  * Covers this folder's formats, `reorders` in the table and the counters: all that one release reads of another's.
- * Version 2 is version 1 with things that release 0.1.0 would overlook, such as a match's extra fields. A filter that
- * has none of those is still written as version 1, so that release can go on changing it.
+ * Version 2 is version 1 with things that release 0.1.0 would overlook, such as a match's extra fields, or bans,
+ * which can come at any time. Version 1 is written only beside that release's controller, so that it can go on.
  */
 export type LayoutVersion = 1 | 2;
 
@@ -63,6 +63,8 @@ export interface Manifest {
   /** The counters of the program that this one replaced, in which packets may have been counted after that. */
   readonly previousCpus?: number;
   readonly lease?: number;
+  /** Set if it takes bans: it has their maps, and its version keeps release 0.1.0 from replacing it. */
+  readonly bans?: true;
   /** Where the limits and dynamic sets lie in the table. */
   readonly states?: readonly PlacedState[];
   /** Oldest first. Release 0.1.0 did not write it. */

@@ -1,4 +1,4 @@
-import type { Counters } from '../../classify/counters.js';
+import { Counters } from '../../classify/counters.js';
 import type { Description } from '../../rules/encode.js';
 import type { RuleSet } from '../../rules/model.js';
 import { CpuStates } from '../cpus.js';
@@ -7,6 +7,7 @@ import { mapMemory, readConstant } from '../maps.js';
 import type { AttachedFilter } from './attached.js';
 import { accountOf, type Balance, type CarriedCounts, decodeCarriedCounts } from './carried-counts.js';
 import { unpackDescriptions, unpackRules } from './rules.js';
+import { addSourceCounts } from './source-counts.js';
 
 /** Reads the maps that an attached filter's manifest names. Generations are given by their index there. */
 export class StoredState {
@@ -62,16 +63,20 @@ export class StoredState {
     return carried;
   }
 
-  /** All that has been counted, and the accounts of the program's counters. */
-  counts(): { balance: Balance; own: CarriedCounts['own'] } {
+  /** All that has been counted, and the accounts of the program's counters. Fills `counters.sources`. */
+  counts(counters = new Counters(0)): { balance: Balance; own: CarriedCounts['own'] } {
     const { opening, own } = this.carried();
     opening.addCounters(this.cpus('mrf_cpus'), own);
+    addSourceCounts(this.attached, counters);
+    const [allowed, banned, blocked] = counters.sources.packets;
+    opening.accepted += allowed;
+    opening.dropped += banned + blocked;
     return { balance: opening, own };
   }
 
   /** All that has been counted. Adds what belongs to the generation in force to its `counters`. */
   countInto(counters: Counters): Balance {
-    const { balance, own } = this.counts();
+    const { balance, own } = this.counts(counters);
     const first = this.inForce === 0 ? 0 : own.length - counters.packets.length;
     for (let counter = 0; counter < counters.packets.length; counter++) {
       const account = accountOf(own[first + counter]);
