@@ -4,6 +4,7 @@ import { type Command, Option } from 'commander';
 import { canRefine } from '../compile/refine.js';
 import type { SourcedRules } from '../control/live/source.js';
 import { RULE_FORMATS } from '../formats/format-names.js';
+import { type ListFiles, withLists } from '../load/lists.js';
 import type { LoadOptions } from '../load/rule-file.js';
 import type { RuleSet } from '../rules/model.js';
 import { notice } from './output/notice.js';
@@ -11,14 +12,20 @@ import { chooseNotices, type NoticeOptions } from './output/rule-notices.js';
 
 export const RULES_HELP = 'a rule file: nftables, iptables, Cisco IOS, a block list or ClassBench';
 
-export type RuleFlags = LoadOptions;
-export type LiveRuleFlags = Omit<LoadOptions, 'interface'>;
+export type RuleFlags = LoadOptions & ListFiles;
+export type LiveRuleFlags = Omit<RuleFlags, 'interface'>;
 
 /** It holds for every reading of rules in this process, including a controller's reloads. */
 let verbose = false;
 
 /** Adds the options. A command that has `-i` already keeps its own. */
-export function takesRules(command: Command): Command {
+export function takesRules(command: Command, { lists = true } = {}): Command {
+  if (lists) {
+    command
+      .optionsGroup('Address lists, which stand before the rules (each can be repeated):')
+      .option('--allow <file>', 'pass every packet from these sources', oneMore)
+      .option('--block <file>', 'drop every packet from these sources, unless they are allowed', oneMore);
+  }
   command
     .optionsGroup('For reading the rules:')
     .addOption(new Option('--format <name>', 'the format of the rules (default: by content)').choices(RULE_FORMATS))
@@ -32,6 +39,11 @@ export function takesRules(command: Command): Command {
   return command.option('-i, --interface <name>', 'the interface that the packets arrive on');
 }
 
+/** `--no-block` and the like leave false. */
+function oneMore(file: string, files: readonly string[] | false | undefined): string[] {
+  return [...(files || []), file];
+}
+
 export function noticesToShow(ruleSet: RuleSet, options: NoticeOptions = {}): string[] {
   return chooseNotices(ruleSet, { verbose, guarded: ruleSet.guarded !== undefined, ...options });
 }
@@ -39,7 +51,7 @@ export function noticesToShow(ruleSet: RuleSet, options: NoticeOptions = {}): st
 /** Loads the rules, and prints the reader's notices. */
 export async function readRules(path: string, flags: RuleFlags): Promise<RuleSet> {
   const { loadRules } = await import('../load/load.js');
-  const ruleSet = await loadRules(path, flags);
+  const ruleSet = await withLists(await loadRules(path, flags), flags);
   noticesToShow(ruleSet).forEach(notice);
   return ruleSet;
 }

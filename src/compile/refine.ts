@@ -18,5 +18,7 @@ export function canRefine({ rules }: RuleSet): boolean {
 
 /** The same firewall as rules that test the context fields. A rule set that cannot be refined comes back as it is. */
 export function refine(ruleSet: RuleSet, situation: Situation): RuleSet {
-  return recipes.get(ruleSet.rules)?.(situation) ?? ruleSet;
+  const { rules, lists } = ruleSet;
+  const refined = recipes.get(rules)?.(situation) ?? ruleSet;
+  return refined.lists === lists ? refined : { ...refined, lists };
 }

@@ -72,6 +72,8 @@ export interface AddressList {
   readonly file: string;
   readonly ipv4: RangeSet;
   readonly ipv6: RangeSet;
+  /** How to read it again. Absent if it came from a pipe, or was made by a program. */
+  readonly origin?: { readonly path: string; readonly column?: string };
 }
 
 /** Digests of guarded rules as they were compiled, and of all that was then known about the host. */

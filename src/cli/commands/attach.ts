@@ -66,7 +66,7 @@ export function defineAttach(program: Command): void {
     .option('--watch', 'reload when the rule file changes, as SIGHUP does')
     .addOption(confirmWithinOption('--confirm-reloads-within', 'put each change by --watch or SIGHUP on trial'))
     .option('--detach-on-exit', 'remove the filter when the controller is stopped');
-  takesRules(command).action((rules: string | undefined, flags: Flags, command: Command) => {
+  takesRules(command, { lists: false }).action((rules: string | undefined, flags: Flags, command: Command) => {
     if (!flags.follow) return run(fromFile(requireArgument(rules, flags, command), flags), flags);
     if (rules !== undefined) command.error("error: --follow takes no rule file: the rules are the kernel's own");
     return run(fromKernel(), flags);

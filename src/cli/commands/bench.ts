@@ -26,7 +26,7 @@ export function defineBench(program: Command): void {
     ])
     .option('--traffic <shapes>', 'shapes of traffic, with commas', listOf(TRAFFIC_SHAPES), [...TRAFFIC_SHAPES])
     .addOption(jsonOption());
-  takesRules(command).action(run);
+  takesRules(command, { lists: false }).action(run);
 }
 
 async function run(rules: string | undefined, flags: Flags): Promise<void> {

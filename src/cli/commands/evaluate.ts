@@ -40,7 +40,7 @@ export function defineEvaluate(program: Command): void {
     .option('--classifier <names>', 'classifiers, with commas (default: all)', listOf(SIMULATED))
     .option('--lag <packets>', 'publish the order once in this many packets', wholeNumber(0))
     .option('--sample <n>', 'rearrange for one hit in n', wholeNumber(1));
-  takesRules(command).action(
+  takesRules(command, { lists: false }).action(
     (rules: string | undefined, traffic: string | undefined, flags: Flags, command: Command) => {
       const misplaced =
         rules === undefined

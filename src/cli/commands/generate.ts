@@ -60,7 +60,7 @@ export function defineGenerate(program: Command): void {
     .option('-a, --pareto-a <x>', `the shape of the bursts' lengths (default: ${HIGH_LOCALITY.a})`, decimal(0.001))
     .option('-b, --pareto-b <x>', `the least length of a burst; 0 for none (default: ${HIGH_LOCALITY.b})`, decimal(0))
     .option('--pcap', 'write a capture, as for a file whose name ends in .pcap');
-  takesRules(command).action(generateTrace);
+  takesRules(command, { lists: false }).action(generateTrace);
 }
 
 async function generateRules(flags: RulesFlags): Promise<void> {

@@ -28,7 +28,7 @@ export function defineReload(program: Command): void {
     .option('--dry-run', 'count what would be dropped, and drop nothing (default: as it is)')
     .option('--no-dry-run', 'end a dry run')
     .addOption(jsonOption());
-  takesRules(command)
+  takesRules(command, { lists: false })
     .option('--no-format', 'read the file without the --format of last time')
     .option('--no-chain', 'read the file without the --chain of last time')
     .option('--no-prefilter', 'read the file without the --prefilter of last time')
