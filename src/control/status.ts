@@ -2,9 +2,9 @@ import { Counters, counterCount } from '../classify/counters.js';
 import { bestPositions } from '../classify/live/order.js';
 import { type RuleCount, summarise, type Totals } from '../classify/totals.js';
 import { Scope } from '../kernel/scope.js';
-import { AttachedFilter, ForeignProgram } from '../kernel/state/attached.js';
+import { AttachedFilter } from '../kernel/state/attached.js';
 import { StoredState } from '../kernel/state/stored.js';
-import { listInterfaces, type XdpMode } from '../kernel/xdp.js';
+import type { XdpMode } from '../kernel/xdp.js';
 import { checkBypass } from './monitor/bypass.js';
 
 export interface RuleStatus extends RuleCount {
@@ -49,7 +49,7 @@ export interface Status {
 /** Reads the filters on the given interfaces, or with none given, on all that have one. */
 export async function status(interfaces: readonly string[] = []): Promise<Status> {
   const find = (scope: Scope): AttachedFilter[] =>
-    interfaces.length > 0 ? interfaces.map((name) => AttachedFilter.require(scope, name)) : allFilters(scope);
+    interfaces.length > 0 ? interfaces.map((name) => AttachedFilter.require(scope, name)) : AttachedFilter.all(scope);
   // This may take seconds, so it comes before the counts are read.
   const targets = Scope.during((scope) => find(scope).map(({ target }) => target));
   const answers = await Promise.all(targets.map(checkBypass));
@@ -57,17 +57,6 @@ export async function status(interfaces: readonly string[] = []): Promise<Status
   return Scope.during((scope) => ({
     interfaces: find(scope).map((filter) => describe(filter, bypassed.has(filter.target.index))),
   }));
-}
-
-function allFilters(scope: Scope): AttachedFilter[] {
-  return listInterfaces().flatMap((target) => {
-    try {
-      return AttachedFilter.find(scope, target) ?? [];
-    } catch (error) {
-      if (error instanceof ForeignProgram) return [];
-      throw error;
-    }
-  });
 }
 
 function describe(filter: AttachedFilter, bypassed: boolean): InterfaceStatus {

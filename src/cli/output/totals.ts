@@ -5,12 +5,15 @@ import { formatBytes, formatNumber, formatShare, formatTable } from './table.js'
 const MOST_RULES = 20;
 
 /** Rows for a two-column table. */
-export function verdictRows({ accepted, dropped, malformed }: Totals): string[][] {
-  const all = accepted + dropped;
-  const ofWhich = malformed > 0 ? `, ${formatNumber(malformed)} of them malformed` : '';
+export function verdictRows({ accepted, dropped, malformed, allowed, banned, blocked }: Totals): string[][] {
+  const total = (count: number, parts: Record<string, number>): string =>
+    [
+      `${formatNumber(count)} (${formatShare(count, accepted + dropped)})`,
+      ...Object.entries(parts).flatMap(([kind, part]) => (part > 0 ? `${formatNumber(part)} of them ${kind}` : [])),
+    ].join(', ');
   return [
-    ['accepted', `${formatNumber(accepted)} (${formatShare(accepted, all)})`],
-    ['dropped', `${formatNumber(dropped)} (${formatShare(dropped, all)})${ofWhich}`],
+    ['accepted', total(accepted, { allowed })],
+    ['dropped', total(dropped, { banned, blocked, malformed })],
   ];
 }
 

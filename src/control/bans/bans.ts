@@ -66,7 +66,7 @@ export function bans(interfaces: readonly string[] = []): Promise<Bans> {
     const named = [...new Set(interfaces)].map((name) => AttachedFilter.require(scope, name));
     const listed = [];
     for (const filter of named.length > 0 ? named : AttachedFilter.all(scope)) {
-      const sorted = ((await BanTable.of(filter)?.list()) ?? [])
+      const sorted = (BanTable.of(filter)?.list() ?? [])
         .map((stored) => ({ stored, by: sortingOf(stored.key) }))
         .sort((a, b) => (a.by < b.by ? -1 : 1));
       const bans = sorted.map(({ stored: { key, left, packets } }) => ({
@@ -80,8 +80,8 @@ export function bans(interfaces: readonly string[] = []): Promise<Bans> {
   });
 }
 
-export function readTargets(targets: BanTargets, otherwise: number | null = null): Wanted {
-  const wanted: Wanted = new Map();
+/** Adds the targets to `wanted`. `otherwise` is the time of those that bring none. */
+export function readTargets(targets: BanTargets, otherwise: number | null = null, wanted: Wanted = new Map()): Wanted {
   for (const target of typeof targets === 'string' ? [targets] : targets) {
     const { address, expiresIn = otherwise } = typeof target === 'string' ? { address: target } : target;
     const key = parseBanKey(String(address));
@@ -103,8 +103,8 @@ export function banKeys(name: string, wanted: Wanted, { force }: BanOptions): Pr
   return withScope(async (scope) => {
     if (!force) refuseLockOut(wanted);
     const { filter, table } = await openForBans(scope, name);
-    const { file, families, dryRun } = filter.manifest.generations[(filter.secondsLeft ?? 1) > 0 ? 0 : 1];
-    if (file === '(none)' && families.length === 0) {
+    const { families, dryRun } = filter.manifest.generations[(filter.secondsLeft ?? 1) > 0 ? 0 : 1];
+    if (families.length === 0) {
       throw new InputError(printable(`the filter on ${name} was not confirmed, and is no longer in force`));
     }
     const { added, renewed, full } = await table.add(wanted);
@@ -149,7 +149,8 @@ async function openForBans(scope: Scope, name: string): Promise<{ filter: Attach
   const table = BanTable.of(filter);
   if (table) return { filter, table };
   throw new HostError(
-    `the controller of ${printable(name)} is from an earlier version of mrf, and would lose bans. Restart it first.`,
+    `the controller of ${printable(name)} is from an earlier version of mrf, which would lose bans. ` +
+      'Restart it, or stop it, and ban again. The filter stays in place meanwhile.',
   );
 }
 

@@ -1,4 +1,5 @@
 /** A rule from `rule add` is in no file, so any change that discards one warns and names it. */
+import { BanTable } from '../../kernel/bans/table.js';
 import type { StoredState } from '../../kernel/state/stored.js';
 import type { Description } from '../../rules/encode.js';
 import { mapRules } from '../../rules/mapping.js';
@@ -17,6 +18,10 @@ export function discardedBetween(name: string, before: RuleSet, after: RuleSet):
   return before.rules.some(isAdded) ? discardWarnings(name, before.rules, mapRules(before.rules, after.rules)) : [];
 }
 
+/** Bans are in no file either, and end with the filter. */
 export function discardedByDetach(state: StoredState): string[] {
-  return discardWarnings(state.attached.target.name, state.descriptions(state.inForce));
+  const { name } = state.attached.target;
+  const bans = BanTable.of(state.attached)?.list().length ?? 0;
+  const lifted = `lifted ${bans.toLocaleString('en-US')} ${bans === 1 ? 'ban' : 'bans'} on ${name}`;
+  return [...discardWarnings(name, state.descriptions(state.inForce)), ...(bans > 0 ? [lifted] : [])];
 }

@@ -4,6 +4,7 @@ import { Spare } from '../../kernel/program.js';
 import { Scope } from '../../kernel/scope.js';
 import { AttachedFilter, describeProgram, ForeignProgram } from '../../kernel/state/attached.js';
 import { type NetworkInterface, NO_PROGRAM, queryHook, swapProgram } from '../../kernel/xdp.js';
+import { startSweeper } from '../bans/sweeper.js';
 import { Controller } from '../controller.js';
 import type { LazyFollower } from '../guard/lazy-follower.js';
 import { drainLog, type LogEntry } from '../log.js';
@@ -64,6 +65,7 @@ export class Supervisor {
       if (change.kind === 'follow') await follower.loaded?.refresh();
       return this.change(change);
     };
+    startSweeper(held, target);
     this.tellFollower();
     this.run();
   }

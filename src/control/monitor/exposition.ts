@@ -8,6 +8,12 @@ export const CONTENT_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
 /** The most rules per interface that get their own series. */
 export const MOST_RULES = 1000;
 const LONGEST_COMMENT = 128;
+/** In the order of `Counters.sources`. */
+const SOURCE_OUTCOMES = [
+  ['allowed', 'an allow list passed'],
+  ['banned', 'a ban dropped'],
+  ['blocked', 'a block list dropped'],
+];
 
 type Labels = Record<string, string | number>;
 type Sample = readonly [labels: Labels, value: number];
@@ -64,11 +70,21 @@ export function expose(readings: ReadonlyMap<string, Reading | undefined>): Prom
     'Packets dropped because they could not be parsed.',
     ({ counters }) => counters.packets[MALFORMED_COUNTER],
   );
+  addForEach('mrf_bans', 'Bans, including any that have just expired.', ({ bans }) =>
+    Object.entries(bans ?? {}).map(([kind, count]) => [{ kind }, count]),
+  );
   addForEach('mrf_checks_total', 'Entries and index nodes visited.', ({ checks }) => checks);
   addForEach('mrf_reorders_total', 'Orders published.', ({ reorders }) => reorders);
   for (const unit of ['packets', 'bytes'] as const) {
+    for (const [index, [outcome, cause]] of SOURCE_OUTCOMES.entries()) {
+      const help = `The ${unit} that ${cause}.`;
+      addForEach(`mrf_${outcome}_${unit}_total`, help, ({ counters }) => counters.sources[unit][index]);
+    }
     addForEach(`mrf_policy_${unit}_total`, `The ${unit} that no rule decided.`, ({ counters, rules }) =>
-      counters[unit].subarray(rules.length + 1).reduce((sum, part) => sum + part, counters[unit][MALFORMED_COUNTER]),
+      [...counters[unit].subarray(rules.length + 1), ...counters.sources[unit]].reduce(
+        (sum, part) => sum + part,
+        counters[unit][MALFORMED_COUNTER],
+      ),
     );
     addForEach(`mrf_rule_${unit}_total`, `The ${unit} that a rule decided.`, ({ counters, rules }) =>
       exposedRules(rules).map((rule) => {

@@ -1,5 +1,6 @@
 import { Counters, counterCount } from '../../classify/counters.js';
 import { bestPositions } from '../../classify/live/order.js';
+import { type BanKind, BanTable } from '../../kernel/bans/table.js';
 import { Scope } from '../../kernel/scope.js';
 import { AttachedFilter } from '../../kernel/state/attached.js';
 import { readHealth } from '../../kernel/state/health.js';
@@ -38,6 +39,8 @@ export interface Reading extends Pick<InterfaceStatus, 'accepted' | 'dropped' | 
   readonly policy: Verdict;
   readonly rules: readonly Description[];
   readonly counters: Counters;
+  /** The entries of the ban table, unless the filter is from release 0.1.0. */
+  readonly bans?: Readonly<Record<BanKind, number>>;
   /** For each rule, or 0 if it has no entry. */
   readonly positions?: Int32Array;
 }
@@ -86,6 +89,7 @@ export class Reader {
           ...{ bypassed, lastReloadFailed: Boolean(lastReloadFailed), ...state.guard },
         },
         ...{ time, generation, accepted, dropped, checks, reorders, failedReloads, policy, rules, counters },
+        bans: BanTable.of(filter)?.size,
         ...(withPositions && { positions: bestPositions(state.order(inForce), rules.length) }),
       };
     });

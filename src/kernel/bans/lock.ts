@@ -9,6 +9,11 @@ import { Scope } from '../scope.js';
 const NAME = 'mrf_ban_lock';
 const PATIENCE_SECONDS = 30;
 
+/** Whether the process that wrote this value into the word is still alive. */
+export function isHeld(holder: number): boolean {
+  return holder !== 0 && Scope.during((scope) => openMap(scope, holder)?.name === NAME);
+}
+
 /** Runs `body`, which is told whether the last holder died in the middle of its work. */
 export async function withLock<Result>(word: Uint32Array, body: (abandoned: boolean) => Result): Promise<Result> {
   const scope = new Scope();
@@ -16,7 +21,7 @@ export async function withLock<Result>(word: Uint32Array, body: (abandoned: bool
     const { id } = describeMap(createConstant(scope, NAME, new Uint8Array(4)));
     for (const started = process.uptime(); process.uptime() - started < PATIENCE_SECONDS; ) {
       const holder = Atomics.load(word, 0);
-      if (holder !== 0 && Scope.during((inner) => openMap(inner, holder)?.name === NAME)) {
+      if (isHeld(holder)) {
         await new Promise((resolve) => setTimeout(resolve, 1 + 4 * Math.random()));
       } else if (Atomics.compareExchange(word, 0, holder, id) === holder) {
         scope.defer(() => Atomics.store(word, 0, 0));

@@ -8,7 +8,7 @@ import { native } from '../libbpf.js';
 import { type MapInfo, mapMemory } from '../maps.js';
 import type { AttachedFilter } from '../state/attached.js';
 import { type BanKey, familyOf, isPrefix, KEY_SIZE, lengthOf, widen } from './key.js';
-import { withLock } from './lock.js';
+import { isHeld, withLock } from './lock.js';
 
 /** Of addresses, and as many of prefixes. It is below `BAN_ROOM`. */
 export const MOST_BANS = 250_000;
@@ -16,6 +16,8 @@ export const MOST_BANS = 250_000;
 /** In `struct ban_state`: `held`, the lock, and a double with a time before which no ban expires. */
 const STATE = { held: 0, lock: 16, soonest: 24, size: 64 };
 const LONG = 8;
+/** Reading even an empty hash map takes as long as about this many lookups. */
+const MANY_KEYS = 4096;
 
 export type BanKind = 'addresses' | 'prefixes';
 
@@ -65,6 +67,12 @@ export class BanTable {
     this.soonest = new Float64Array(state, STATE.soonest, 1);
   }
 
+  /** Includes the bans that have expired since the last sweep. */
+  get size(): Record<BanKind, number> {
+    const [addresses4, prefixes4, addresses6, prefixes6] = this.held;
+    return { addresses: addresses4 + addresses6, prefixes: prefixes4 + prefixes6 };
+  }
+
   /** Gives each key its seconds from now. A ban in force keeps its count. */
   add(wanted: ReadonlyMap<BanKey, number>): Promise<Addition> {
     return this.locked(() => {
@@ -99,21 +107,17 @@ export class BanTable {
     });
   }
 
-  /** Those in force, in no order. */
-  list(): Promise<StoredBan[]> {
-    return this.locked(() => this.inForce());
-  }
-
-  /** As `list`, but it waits for nobody, so a change that is under way may show in part. */
-  inForce(): StoredBan[] {
+  /** Those in force, in no order. It takes no lock, so a change that is under way may show in part. */
+  list(): StoredBan[] {
     const now = clock();
     const bans: StoredBan[] = [];
     this.visit((key, expires, packets) => expires > now && bans.push({ key, left: expires - now, packets }));
     return bans;
   }
 
-  /** Frees the room of expired bans. They drop nothing, but every packet is looked up while there are any. */
+  /** Removes expired bans, unless a writer is busy. They drop nothing, but every packet is looked up while any remain. */
   async sweep(): Promise<void> {
+    if (isHeld(this.lock[0])) return;
     if (this.soonest[0] <= clock() || this.lock[0] !== 0) await this.locked(() => this.clearExpired());
   }
 
@@ -141,8 +145,9 @@ export class BanTable {
   private sortOut(wanted: ReadonlyMap<BanKey, number>): { absent: BanKey[]; expired: BanKey[] } {
     const now = clock();
     const [absent, expired]: BanKey[][] = [[], []];
+    const expiryOf = this.expiries(wanted.size);
     for (const key of wanted.keys()) {
-      const expires = this.expiryOf(key);
+      const expires = expiryOf(key);
       if (expires <= now) (expires === 0 ? absent : expired).push(key);
     }
     return { absent, expired };
@@ -150,10 +155,9 @@ export class BanTable {
 
   private lackOfRoom(absent: readonly BanKey[]): Addition['full'] {
     const prefixes = absent.reduce((sum, key) => sum + Number(isPrefix(key)), 0);
-    const [addresses4, prefixes4, addresses6, prefixes6] = this.held;
     const needs = [
-      { kind: 'addresses', held: addresses4 + addresses6, wanted: absent.length - prefixes },
-      { kind: 'prefixes', held: prefixes4 + prefixes6, wanted: prefixes },
+      { kind: 'addresses', held: this.size.addresses, wanted: absent.length - prefixes },
+      { kind: 'prefixes', held: this.size.prefixes, wanted: prefixes },
     ] as const;
     return needs.find(({ held, wanted }) => held + wanted > MOST_BANS);
   }
@@ -183,24 +187,33 @@ export class BanTable {
   }
 
   private write(map: MapInfo, wanted: ReadonlyMap<BanKey, number>, now: number): void {
-    const keys = [...wanted.keys()].filter((key) => this.mapOf(key) === map);
-    const values = Buffer.alloc(keys.length * map.valueSize);
-    keys.forEach((key, index) => {
-      const at = index * map.valueSize;
-      const expires = (now + (wanted.get(key) ?? 0)) * 1e9;
+    const keys: BanKey[] = [];
+    const values = Buffer.alloc(wanted.size * map.valueSize);
+    wanted.forEach((seconds, key) => {
+      if (this.mapOf(key) !== map) return;
+      const at = (keys.push(key) - 1) * map.valueSize;
+      const expires = (now + seconds) * 1e9;
       if (Number.isFinite(expires)) {
         values.writeUInt32LE(Math.floor(expires % 2 ** 32), at);
         values.writeUInt32LE(Math.floor(expires / 2 ** 32), at + 4);
       }
       if (map === this.prefixes) values.write(key, at + LONG, 'latin1');
     });
-    writeElements(map, join(keys), values);
+    writeElements(map, join(keys), values.subarray(0, keys.length * map.valueSize));
   }
 
   private erase(key: BanKey): void {
     this.key.write(key, 'latin1');
     for (const { fd } of [this.mapOf(key), this.counts]) found('lift a ban', native().mapDelete(fd, this.key));
     this.held[placeOf(key)]--;
+  }
+
+  /** `expiryOf`, for so many keys. For more than the table holds, it is faster to read all its addresses at once. */
+  private expiries(keys: number): (key: BanKey) => number {
+    if (keys < Math.max(MANY_KEYS, 2 * this.size.addresses)) return (key) => this.expiryOf(key);
+    const known = new Map<BanKey, number>();
+    readElements(this.addresses, KEY_SIZE, (key, values, at) => known.set(key, readExpiry(values, at)));
+    return (key) => (isPrefix(key) ? this.expiryOf(key) : (known.get(key) ?? 0));
   }
 
   /** 0 if there is no such ban. */

@@ -21,6 +21,26 @@ test('comments stay text, and counts stay exact', async (t) => {
   );
 });
 
+test('allowed, banned and blocked packets have series, and are part of the totals', async (t) => {
+  const reading = readingOf('udp dport 1 drop', [0, 1, 2, 0], {
+    sources: [4, 8, 16],
+    bans: { addresses: 3, prefixes: 0 },
+  });
+  const lines = (await expose(new Map([['eth0', reading]]))).replaceAll('interface="eth0"', '').split('\n');
+  const wanted = [
+    'mrf_allowed_packets_total{} 4',
+    'mrf_banned_packets_total{} 8',
+    'mrf_blocked_bytes_total{} 1600',
+    'mrf_policy_packets_total{} 30',
+    'mrf_packets_total{,verdict="drop"} 25',
+    'mrf_bans{,kind="addresses"} 3',
+  ];
+  t.deepEqual(
+    wanted.filter((line) => !lines.includes(line)),
+    [],
+  );
+});
+
 test('of many rules, those with comments and then the first have series', async (t) => {
   const rules = `${dropping(Array.from({ length: 1500 }, (_, port) => port))} comment "last"`;
   const text = await expose(new Map([['eth0', readingOf(rules, new Array(1503).fill(0))]]));
