@@ -105,6 +105,8 @@ export interface RuleSet {
   readonly compiledFor?: CompiledFor;
   /** The other files that were read, and the folders that were searched for them. */
   readonly includes?: readonly string[];
+  /** Set if the file is itself a list of addresses to block, so that each rule is one of its entries. */
+  readonly blockList?: boolean;
   /** Set if the file said nothing at all, as when an editor has just emptied it. */
   readonly blank?: boolean;
 }

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import type { Decision } from '../../analysis/explain.js';
 import { FOUND_SOMETHING, printable } from '../../errors.js';
 import { jsonOption } from '../options.js';
 import { formatDecision } from '../output/decision.js';
@@ -15,12 +16,19 @@ export function defineExplain(program: Command): void {
   takesRules(command).action(async (rules: string, words: string[], flags: RuleFlags & { json?: boolean }) => {
     const { explain } = await import('../../analysis/explain.js');
     const result = explain(await readRules(rules, flags), words.join(' '));
-    const others =
-      result.others.length > 0
-        ? ['', 'These match too, but come later:', ...result.others.map((each) => `  ${formatDecision(each)}`)]
-        : [];
+    const others = [
+      ...section(
+        'These match first, but let it go on while limits and sets are as the file starts them:',
+        result.passed,
+      ),
+      ...section('These match too, but come later:', result.others),
+    ];
     if (flags.json) printJson(result);
     else console.log([result.packet, `  ${formatDecision(result)}`, ...others].map(printable).join('\n'));
     if (result.expected && result.expected !== result.verdict) process.exitCode = FOUND_SOMETHING;
   });
+}
+
+function section(heading: string, decisions: readonly Decision[] = []): string[] {
+  return decisions.length > 0 ? ['', heading, ...decisions.map((each) => `  ${formatDecision(each)}`)] : [];
 }
