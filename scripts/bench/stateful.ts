@@ -38,7 +38,7 @@ interface Side {
 export async function benchStateful({ rounds }: Pick<BenchOptions, 'rounds'>): Promise<void> {
   const opened: Hosts[] = [];
   const open = async (command: string, args: string[], rules: string): Promise<Hosts> => {
-    const hosts = await createHosts({ silent: true });
+    const hosts = await createHosts({ silent: true, ringPerCpu: true });
     opened.push(hosts);
     await hosts.receiver.output(command, args, rules);
     return hosts;
@@ -86,8 +86,8 @@ async function idleShares(pids: readonly number[], seconds: number): Promise<num
     const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
     return fields.slice(11, 15).reduce((sum, each) => sum + Number(each), 0);
   };
-  // Just after it starts, a controller loads its spare program.
-  await sleep(4000);
+  // In its first seconds a controller loads its spare program, and Node collects what the start left behind.
+  await sleep(15_000);
   const before = pids.map(ticks);
   await sleep(1000 * seconds);
   return pids.map((pid, index) => (100 * (ticks(pid) - before[index])) / (TICKS_A_SECOND * seconds));
@@ -133,11 +133,16 @@ async function countConnections(sides: readonly Side[], floods: readonly Flood[]
   const row = async (name: string, flood?: number): Promise<(string | number)[]> => {
     const cells: (string | number)[] = [name];
     for (const [index, { hosts, wire }] of sides.entries()) {
+      const filtered = index === sides.length - 1;
+      const droppedBefore = filtered ? await dropped(hosts.receiver) : 0;
       const address = name.startsWith('IPv6') ? hosts.receiver.ipv6 : hosts.receiver.ipv4;
       const [{ succeeded, failed }, run] = await Promise.all([
         clients[index].connectRepeatedly({ protocol: 'tcp', address, port: OPEN_PORT }, seconds),
         flood === undefined ? undefined : wire.send(flood, { count: 1e8, seconds }),
       ]);
+      if (filtered && (await dropped(hosts.receiver)) - droppedBefore !== (run?.sent ?? 0)) {
+        throw new Error(`the filter dropped more or less than the flood (${name})`);
+      }
       cells.push(run ? (1e3 * run.sent) / run.nanoseconds : '', succeeded / seconds, `${failed}`);
     }
     return cells;

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { cpus } from 'node:os';
 import { setTimeout } from 'node:timers/promises';
 import { type Addresses, Host } from './host.js';
 
@@ -10,6 +11,8 @@ export interface HostOptions {
   readonly block?: string;
   /** The name of the receiver's interface. */
   readonly device?: string;
+  /** With XDP, a veth receives through a ring. This gives each CPU its own, so that senders do not share one. */
+  readonly ringPerCpu?: boolean;
 }
 
 export interface Hosts {
@@ -34,6 +37,7 @@ export async function createHosts({
   mtu = 1500,
   block,
   device = 'veth1',
+  ringPerCpu = false,
 }: HostOptions = {}): Promise<Hosts> {
   const name = `mrf-${process.pid}-${randomBytes(4).toString('hex')}`;
   const sender = new Host(`${name}-sender`, 'veth0', SENDER);
@@ -43,10 +47,12 @@ export async function createHosts({
     receiver.close();
   };
   try {
-    const end = ({ device, mac }: Host): string => `name ${device} address ${mac} mtu ${mtu}`;
+    const queues = ringPerCpu ? ` numtxqueues ${cpus().length} numrxqueues ${cpus().length}` : '';
+    const end = ({ device, mac }: Host): string => `name ${device} address ${mac} mtu ${mtu}${queues}`;
     await ip(sender, [`link add ${end(sender)} type veth peer ${end(receiver)} netns ${receiver.namespace}`]);
     await ip(sender, configuration(sender, receiver, silent));
     await ip(receiver, configuration(receiver, sender, silent));
+    if (ringPerCpu) await sendByCpu(sender);
     if (block) {
       await ip(receiver, [`route add local ${block} dev lo`]);
       await ip(sender, [`route add ${block} via ${block.includes(':') ? receiver.ipv6 : receiver.ipv4}`]);
@@ -82,6 +88,14 @@ function configuration({ device, ipv4, ipv6 }: Host, peer: Host, silent: boolean
     `address add ${ipv6}/126 dev ${device} nodad`,
     ...(silent ? neighbours : []),
   ];
+}
+
+/** Has CPU n send on queue n. A mask is written in groups of 32 bits. */
+async function sendByCpu(host: Host): Promise<void> {
+  for (const cpu of cpus().keys()) {
+    const mask = (2 ** (cpu % 32)).toString(16) + ',00000000'.repeat(cpu >> 5);
+    await host.output('tee', [`/sys/class/net/${host.device}/queues/tx-${cpu}/xps_cpus`], mask);
+  }
 }
 
 async function ip(host: Host, commands: readonly string[]): Promise<void> {
