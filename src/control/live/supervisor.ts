@@ -37,6 +37,7 @@ export class Supervisor {
   readonly done: Promise<void>;
   private readonly spare = new Spare();
   private readonly timer = setInterval(() => this.look(), PERIOD);
+  private readonly programIds = new WeakMap<Filter, number>();
   private controller!: Controller;
   private queue: Promise<unknown> = Promise.resolve();
   private waiting = 0;
@@ -145,7 +146,10 @@ export class Supervisor {
   }
 
   private get programId(): number {
-    return describeProgram(this.current.filter.programFd).id;
+    const { filter } = this.current;
+    const id = this.programIds.get(filter) ?? describeProgram(filter.programFd).id;
+    this.programIds.set(filter, id);
+    return id;
   }
 
   /** The filter on the interface, if it is under our lease, whoever made the program. */
