@@ -120,6 +120,7 @@ await check('doctor, attach, a log, changes, a take-over, a trial and detach', a
   assert.equal(await hasProgram(), false);
 });
 
+await import('./bans.js');
 await import('./cards.js');
 await import('./topology.js');
 await import('./follow.js');

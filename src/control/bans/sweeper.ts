@@ -5,7 +5,7 @@ import { AttachedFilter } from '../../kernel/state/attached.js';
 import type { NetworkInterface } from '../../kernel/xdp.js';
 
 /** Milliseconds between sweeps. A sweep reads every ban, so the pause is at least a multiple of its duration. */
-const PERIOD = 2000;
+const PERIOD = 5000;
 const REST_FACTOR = 100;
 
 /** The controller's periodic removal of expired bans. It runs until the scope closes. */
