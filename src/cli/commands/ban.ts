@@ -90,12 +90,15 @@ async function onEach(
   const first = flags.interface.findIndex((word, index) => index > 0 && LIKE_AN_ADDRESS.test(word));
   const addresses = [...given, ...(first < 0 ? [] : flags.interface.splice(first))];
   if (addresses.length === 0 && flags.from === undefined) command.error('error: give an address, or --from FILE');
+  if (flags.column !== undefined && flags.from === undefined) command.error('error: --column needs --from FILE');
   const { readTargets, requireFilters } = await import('../../control/bans/bans.js');
-  const wanted = readTargets(addresses, flags.for);
-  if (flags.from !== undefined) {
-    const { readBanFile } = await import('../../control/bans/file.js');
-    (await readBanFile(flags.from, wanted, { seconds: flags.for, column: flags.column })).forEach(notice);
-  }
+  const { from, column, for: seconds } = flags;
+  const file =
+    from === undefined
+      ? from
+      : await (await import('../../control/bans/file.js')).readBanFile(from, { seconds, column });
+  const wanted = readTargets(addresses, seconds, file?.wanted);
+  file?.notices.forEach(notice);
   const names = [...new Set(flags.interface)];
   if (names.length > 1) requireFilters(names);
   const interfaces = [];

@@ -16,48 +16,64 @@ interface FileOptions {
   readonly column?: string;
 }
 
-const LINE = /^([^\s#;]+)(?:\s+expires\s+([^\s#;]+))?(?:\s+packets\s+\d+)?\s*(?:[#;].*)?$/;
-const HAS_TIMES = /^[ \t]*[\da-f.:/]+[ \t]+expires\b/im;
-const IS_JSON = /^\s*\{\s*"interfaces"\s*:/;
-
-/** Adds the file's entries to `wanted`, and resolves to notices. */
-export async function readBanFile(path: string, wanted: Wanted, options: FileOptions): Promise<readonly string[]> {
-  const { seconds = Number.POSITIVE_INFINITY, column } = options;
-  const source = await readSource(path === '-' ? '/dev/stdin' : path, 'list', MAX_FILE_BYTES);
-  const add = (key: BanKey, time = seconds): void => {
-    want(wanted, key, time);
-    if (wanted.size <= 2 * MOST_BANS) return;
-    throw new InputError(printable(`${source.file} has more entries than a ban table holds. Give it to --block.`));
-  };
-  const own = IS_JSON.test(source.text) ? readJson(source, seconds) : readLines(source, seconds);
-  if (own) {
-    for (const [key, time] of own) add(key, time);
-    return [];
-  }
-  const list = await (await import('../../load/address-list.js')).readAddressList(path, { column });
-  for (const family of ['ipv4', 'ipv6'] as const) {
-    for (const range of list[family]) for (const key of prefixesOf(family, range)) add(key);
-  }
-  return list.notices;
+export interface BanFile {
+  readonly wanted: Wanted;
+  readonly notices: readonly string[];
 }
 
-/** Undefined for a list of another form. The general reader would merge neighbours, which `unban` could not part. */
+const LINE = /^([^\s#]+)(?:\s+expires\s+([^\s#]+))?(\s+packets\s+\d+)?\s*(?:#.*)?$/i;
+const HAS_TIMES = /^[ \t]*[\da-f.:/]+[ \t]+expires\b/im;
+const IS_JSON = /^\s*\{\s*"interfaces"\s*:/;
+/** A full table of addresses and a full table of prefixes. */
+const MOST_ENTRIES = 2 * MOST_BANS;
+
+export async function readBanFile(
+  path: string,
+  { seconds = Number.POSITIVE_INFINITY, column }: FileOptions = {},
+): Promise<BanFile> {
+  const source = await readSource(path === '-' ? '/dev/stdin' : path, 'list', MAX_FILE_BYTES);
+  const own = IS_JSON.test(source.text) ? readJson(source, seconds) : readLines(source, seconds);
+  const read = own ? { wanted: own, notices: [] } : await readPublished(source, seconds, column);
+  if (read.wanted.size <= MOST_ENTRIES) return read;
+  throw new InputError(printable(`${source.file} has more entries than a ban table holds. Give it to --block.`));
+}
+
+/** Reads what `bans` prints, and bare addresses, without loading the reader of lists. Undefined for any other form. */
 function readLines(source: Source, seconds: number): Wanted | undefined {
   const wanted: Wanted = new Map();
+  let printed = false;
   for (const { text, start } of source.lines()) {
-    if (text[0] === '#' || text[0] === ';') continue;
+    if (text[0] === '#' || text === '') continue;
     const match = LINE.exec(text);
     const key = match && parseBanKey(match[1]);
     if (!key) {
       if (!HAS_TIMES.test(source.text)) return undefined;
       throw source.error(start, 'expected an address or a prefix, and perhaps "expires TIME"');
     }
+    // What is left of 192.0.2.17 may be 192.0.2.1, with no time.
+    if (printed && !match[3] && source.lineEnd(start) === source.text.length) {
+      throw source.error(start, 'this line seems to be cut off. If it is whole, end it with a newline');
+    }
+    printed = match[3] !== undefined;
     const time = match[2] === undefined ? seconds : parseDuration(match[2]);
-    if (!time) throw source.error(start + text.indexOf('expires'), `${quote(match[2])} is not ${DURATION_HELP}`);
+    if (!time) {
+      throw source.error(start + text.indexOf(match[2], match[1].length), `${quote(match[2])} is not ${DURATION_HELP}`);
+    }
     want(wanted, key, time);
-    if (wanted.size > 2 * MOST_BANS) break;
+    if (wanted.size > MOST_ENTRIES) break;
   }
   return wanted;
+}
+
+/** Neighbours are not merged, so that each entry can be lifted alone. A range becomes the fewest prefixes. */
+async function readPublished(source: Source, seconds: number, _column: string | undefined): Promise<BanFile> {
+  const { rules, notices } = (await import('../../formats/block-list.js')).parseBlockList(source);
+  const wanted: Wanted = new Map();
+  for (const { families, saddr = [] } of rules.flatMap(({ matches }) => matches)) {
+    for (const key of prefixesOf(families[0] as IpFamily, saddr[0])) want(wanted, key, seconds);
+    if (wanted.size > MOST_ENTRIES) break;
+  }
+  return { wanted, notices };
 }
 
 function readJson({ file, text }: Source, seconds: number): Wanted {
