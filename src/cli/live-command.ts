@@ -1,8 +1,10 @@
 /** What the commands that change a live filter share. */
+import { statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Changed, ReloadOptions } from '../control/live/change.js';
 import { printable } from '../errors.js';
+import { LIST_KINDS } from '../load/lists.js';
 import type { RuleSet } from '../rules/model.js';
 import { notice, printJson, warn } from './output/notice.js';
 import { formatNumber } from './output/table.js';
@@ -32,6 +34,15 @@ export function requireArgument(given: string | undefined, flags: LiveFlags, com
   return argument ?? command.error(`error: missing required argument '${command.registeredArguments[0].name()}'`);
 }
 
+/** In `-i eth0 edge.nft`, `-i` has also taken the file. In `-i eth0 eth1` there is none. */
+export async function takeFile(names: string[]): Promise<string | undefined> {
+  const last = names[names.length - 1];
+  if (names.length < 2) return undefined;
+  const { listInterfaces } = await import('../kernel/xdp.js');
+  const isInterface = !last.includes('/') && listInterfaces().some(({ name }) => name === last);
+  return isInterface && !statSync(last, { throwIfNoEntry: false })?.isFile() ? undefined : names.pop();
+}
+
 export function countOf(count: number, thing: string): string {
   return `${formatNumber(count)} ${thing}${count === 1 ? '' : 's'}`;
 }
@@ -55,8 +66,18 @@ export async function changeEach(
   }
 }
 
-export function rulesSummary({ rules, classifier, dryRun }: Pick<Changed, 'rules' | 'classifier' | 'dryRun'>): string {
-  return `${countOf(rules, 'rule')}, classifier ${classifier}${dryRun ? ', dry run' : ''}`;
+export function rulesSummary({
+  rules,
+  lists = [],
+  classifier,
+  dryRun,
+}: Pick<Changed, 'rules' | 'lists' | 'classifier' | 'dryRun'>): string {
+  const listed = LIST_KINDS.flatMap((kind) => {
+    const own = lists.filter((list) => list.kind === kind);
+    const ranges = own.reduce((sum, list) => sum + list.ranges, 0);
+    return own.length > 0 ? `${countOf(own.length, `${kind} list`)} of ${countOf(ranges, 'range')}` : [];
+  });
+  return `${[...listed, countOf(rules, 'rule')].join(', ')}, classifier ${classifier}${dryRun ? ', dry run' : ''}`;
 }
 
 export function reloadSummary(changed: Changed): string {
@@ -66,7 +87,8 @@ export function reloadSummary(changed: Changed): string {
 export function showNotices(changed: Changed): void {
   changed.warnings.forEach(warn);
   changed.notices.forEach(notice);
-  if (changed.unchanged) notice(`${changed.interface} had these rules already, so nothing has changed`);
+  if (changed.unchanged)
+    notice(`${changed.interface} had these rules${changed.lists ? ' and lists' : ''} already, so nothing has changed`);
   describeTrials([{ ...changed, name: changed.interface }]);
 }
 

@@ -13,9 +13,10 @@ import {
   swapProgram,
   type XdpMode,
 } from '../kernel/xdp.js';
+import type { ListChange } from '../rules/lists.js';
 import type { RuleSet } from '../rules/model.js';
 import { guardIfPrefilter, LazyFollower } from './guard/lazy-follower.js';
-import { type Changed, type Reload, reloadChange } from './live/change.js';
+import { type Changed, type ListReload, listsChange, type Reload, reloadChange } from './live/change.js';
 import { Channel } from './live/channel.js';
 import { CurrentState } from './live/current-state.js';
 import { decideFirst, decideReload } from './live/decide-reload.js';
@@ -27,6 +28,12 @@ import { disableVlanOffload, fitToOffload } from './vlan-offload.js';
 
 /** Rules that test the interface differ between interfaces, so they can be given as a function of its name. */
 export type RulesFor = RuleSet | ((name: string) => RuleSet);
+
+/** One change for every interface, or a function of its name. */
+export type ListsFor = ListChange | ((name: string) => ListChange);
+
+const listsOf = (lists: ListsFor | undefined, { name }: NetworkInterface): ListChange | undefined =>
+  typeof lists === 'function' ? lists(name) : lists;
 
 const rulesOf = (rules: RulesFor, target: NetworkInterface): Promise<RuleSet> =>
   guardIfPrefilter(target, typeof rules === 'function' ? rules(target.name) : rules);
@@ -45,7 +52,7 @@ export interface AttachOptions extends Listeners {
 }
 
 export interface AttachedInterface
-  extends Pick<Changed, 'rules' | 'classifier' | 'dryRun' | 'confirmWithin' | 'nothingToRollBack'> {
+  extends Pick<Changed, 'rules' | 'classifier' | 'lists' | 'dryRun' | 'confirmWithin' | 'nothingToRollBack'> {
   readonly name: string;
   readonly mode: XdpMode;
   /** Set in front of the kernel's firewall: the rules as compiled for this host, and what its tracking can be asked. */
@@ -68,7 +75,9 @@ export interface Attachment {
   /** Settles when the controller has ended: after `stop`, or once all its filters have been detached. */
   readonly done: Promise<void>;
   /** Replaces the rules on each interface that still has its filter. A trial goes on. */
-  reload(rules: RulesFor, options?: ControllerReloadOptions): Promise<Changed[]>;
+  reload(rules: RulesFor, options?: ControllerReloadOptions & { readonly lists?: ListsFor }): Promise<Changed[]>;
+  /** Likewise changes the allow lists and block lists, and keeps the rules. */
+  reloadLists(lists: ListsFor, options?: ControllerReloadOptions): Promise<Changed[]>;
   /** Ends the controller. The filters stay in place, in their last order, unless `detach` is set. */
   stop(options?: { readonly detach?: boolean }): Promise<void>;
 }
@@ -84,7 +93,7 @@ interface Candidate {
 
 /**
  * Filters the interfaces, and starts the controller. A filter of ours that has no controller is taken over, with its
- * counts. A take-over neither confirms rules on trial nor restores rules that were rolled back. If any interface cannot
+ * counts and bans, but not its lists. A take-over neither confirms rules on trial nor restores rules that were rolled back. If any interface cannot
  * be filtered, all are left as they were.
  */
 export function attach(rules: RulesFor, options: AttachOptions): Promise<Attachment> {
@@ -235,9 +244,28 @@ function control(
   const stop = async (detach: boolean): Promise<void> => {
     await Promise.all(supervisors.map((supervisor) => supervisor.stop(detach)));
   };
+  const changeAll = async (changes: readonly (Reload | ListReload)[], automatic = false): Promise<Changed[]> => {
+    const how = { unattended: true, automatic: automatic ? 'watch' : undefined } as const;
+    const outcomes = await Promise.allSettled(
+      supervisors.flatMap((supervisor, index) =>
+        supervisor.running ? supervisor.change({ ...changes[index], ...how }) : [],
+      ),
+    );
+    const made = outcomes.flatMap((outcome) => (outcome.status === 'fulfilled' ? outcome.value : []));
+    const failure = outcomes.find((outcome) => outcome.status === 'rejected');
+    if (!failure) return made;
+    for (const { interface: name, notices, warnings, unchanged } of made) {
+      if (!unchanged)
+        tell(listeners, {
+          notices: [`only some interfaces were reloaded, among them ${name}`, ...notices],
+          warnings,
+        });
+    }
+    throw failure.reason;
+  };
   return {
     interfaces: candidates.map((each) => {
-      const { interface: name, rules, classifier, dryRun, confirmWithin, nothingToRollBack } = each.changed;
+      const { interface: name, rules, classifier, dryRun, confirmWithin, nothingToRollBack, lists } = each.changed;
       const { image, host, conntrack } = each.prepared.filter;
       const [{ ruleSet }] = image.plans;
       return {
@@ -246,6 +274,7 @@ function control(
         mode: modes.get(each) as XdpMode,
         classifier,
         rules,
+        ...(lists && { lists }),
         dryRun,
         confirmWithin,
         ...(nothingToRollBack && { nothingToRollBack }),
@@ -256,27 +285,17 @@ function control(
       () => undefined,
       () => stop(false),
     ),
-    async reload(rules, { confirmWithin, automatic } = {}) {
+    async reload(rules, { confirmWithin, automatic, lists } = {}) {
       // All are read first, so that rules which are wrong for one interface change none.
       const ruleSets = await Promise.all(candidates.map(({ target }) => rulesOf(rules, target)));
-      const changes = ruleSets.map((ruleSet) => reloadChange(ruleSet, { confirmWithin }));
-      const how = { unattended: true, automatic: automatic ? 'watch' : undefined } as const;
-      const outcomes = await Promise.allSettled(
-        supervisors.flatMap((supervisor, index) =>
-          supervisor.running ? supervisor.change({ ...changes[index], ...how }) : [],
-        ),
+      const changes = ruleSets.map((ruleSet, index) =>
+        reloadChange(ruleSet, { confirmWithin, lists: listsOf(lists, candidates[index].target) }),
       );
-      const made = outcomes.flatMap((outcome) => (outcome.status === 'fulfilled' ? outcome.value : []));
-      const failure = outcomes.find((outcome) => outcome.status === 'rejected');
-      if (!failure) return made;
-      for (const { interface: name, notices, warnings, unchanged } of made) {
-        if (!unchanged)
-          tell(listeners, {
-            notices: [`only some interfaces were reloaded, among them ${name}`, ...notices],
-            warnings,
-          });
-      }
-      throw failure.reason;
+      return changeAll(changes, automatic);
+    },
+    async reloadLists(lists, { confirmWithin, automatic } = {}) {
+      const changes = candidates.map(({ target }) => listsChange({ confirmWithin, lists: listsOf(lists, target) }));
+      return changeAll(changes, automatic);
     },
     stop: ({ detach = false } = {}) => stop(detach),
   };

@@ -10,24 +10,27 @@ export class FileWatch {
   private timer: NodeJS.Timeout | undefined;
   private read: string;
   private paths: readonly string[];
+  private readonly fixed: readonly string[];
 
   /** Construct this before the file is first read, so that no change is missed in between. */
-  constructor(path: string) {
-    this.paths = [path];
+  constructor(path?: string) {
+    this.paths = this.fixed = path === undefined ? [] : [path];
     this.read = this.stamp();
   }
 
-  /** The files and folders that the last reading included. */
-  follow(includes: readonly string[]): void {
+  /** The files and folders that the last reading included. With `unread`, each new one counts as changed. */
+  follow(includes: readonly string[], unread = false): void {
     // Those that were watched already keep their old stamps, so that a change during the reading is not missed.
     const old = new Map(this.read.split('\n').map((stamp, index) => [this.paths[index], stamp]));
-    this.paths = [this.paths[0], ...includes];
-    this.read = this.paths.map((path) => old.get(path) ?? stampOf(path)).join('\n');
+    this.paths = [...this.fixed, ...includes];
+    this.read = this.paths.map((path) => old.get(path) ?? (unread ? 'unread' : stampOf(path))).join('\n');
   }
 
-  start(onChange: () => void): void {
+  /** `others` gives the files to follow, where another process can change which they are. */
+  start(onChange: () => void, others?: () => readonly string[]): void {
     let last = this.read;
     this.timer = setInterval(() => {
+      if (others) this.follow(others(), true);
       const now = this.stamp();
       if (now === last && now !== this.read) {
         this.read = now;

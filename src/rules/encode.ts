@@ -8,7 +8,7 @@ import type { Match, Rule } from './model.js';
 
 type RangeField = (typeof RANGE_FIELDS)[number];
 /** The steps from each end of a range to the next, which deflate well. A step too large for a double is in hex. */
-type Steps = readonly (number | string)[];
+export type Steps = readonly (number | string)[];
 export type EncodedMatch = Readonly<WithSets<Steps>>;
 export type Description = Omit<Rule, 'matches'>;
 export type EncodedRule = Description & { readonly matches: readonly EncodedMatch[] };
@@ -53,7 +53,7 @@ function convert<From, To>(match: WithSets<From>, convertSet: (set: From) => To)
   return converted;
 }
 
-function encodeRanges(set: RangeSet): Steps {
+export function encodeRanges(set: RangeSet): Steps {
   const steps: (number | string)[] = [];
   let last = 0n;
   for (const range of set) {
@@ -67,7 +67,7 @@ function encodeRanges(set: RangeSet): Steps {
   return steps;
 }
 
-function decodeRanges(steps: Steps): RangeSet {
+export function decodeRanges(steps: Steps): RangeSet {
   const set: Range[] = [];
   let last = 0n;
   for (let i = 0; i < steps.length; i += 2) {

@@ -39,3 +39,16 @@ releaseTest("a trial beside the release's controller is rolled back", async (t) 
   t.is((await mrf('confirm', ...on)).status, 2);
   t.deepEqual(await passes(), [4, 5]);
 });
+
+releaseTest("lists are refused beside the release's controller, and taken once it has ended", async (t) => {
+  const { mrf, on, succeeds, passes, file, kill, old } = await attachedByRelease(t);
+  const args = ['reload', file('rules.nft'), '--block', file('block.txt', '192.0.2.1\n')];
+  const refused = await mrf(...args, ...on);
+  t.is(refused.status, 3);
+  t.regex(refused.stderr, /another version of mrf, and would lose allow lists and block lists/);
+  t.deepEqual(await passes(), [4, 5]);
+  await kill();
+  await succeeds(...args);
+  await t.throwsAsync(old('rule', 'add', dropping([5])), { message: /layout version 2/ });
+  t.deepEqual(await passes(), []);
+});

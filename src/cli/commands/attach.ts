@@ -1,60 +1,40 @@
 import { type Command, Option } from 'commander';
-import type { Attachment, AttachOptions } from '../../control/attach.js';
-import type { Following } from '../../control/follow.js';
-import { FileWatch } from '../../control/watch.js';
+import type { AttachOptions } from '../../control/attach.js';
 import { printable } from '../../errors.js';
-import type { RuleSet } from '../../rules/model.js';
+import { namesLists } from '../../load/lists.js';
 import { onSighup } from '../hang-up.js';
 import {
   confirmWithinOption,
   describeTrials,
-  type LiveFlags,
   requireArgument,
   rulesSummary,
+  takeFile,
   tidyLater,
   vlanOffloadOption,
-  warnOfLockOut,
 } from '../live-command.js';
 import { type MetricsFlags, metricsOption, metricsRetryOption, startMetrics } from '../metrics.js';
 import { classifierOption, interfacesOption } from '../options.js';
+import { type Attached, Origin, type OriginFlags } from '../origin.js';
 import { notice, toJson, warn } from '../output/notice.js';
-import { Reloads } from '../reloads.js';
-import { type LiveRuleFlags, noticesToShow, RULES_HELP, readRulesFor, takesRules } from '../rule-options.js';
+import { noticesToShow, RULES_HELP, takesRules } from '../rule-options.js';
 
-interface Flags
-  extends LiveFlags,
-    LiveRuleFlags,
-    MetricsFlags,
-    Pick<AttachOptions, 'classifier' | 'mode' | 'dryRun' | 'confirmWithin'> {
-  readonly follow?: boolean;
-  readonly watch?: boolean;
-  readonly confirmReloadsWithin?: number;
+interface Flags extends OriginFlags, MetricsFlags, Pick<AttachOptions, 'classifier' | 'mode'> {
   readonly detachOnExit?: boolean;
 }
-
-const FILE_FLAGS = ['watch', 'confirmReloadsWithin', 'format', 'chain'];
-
-/** Where a controller's rules come from. */
-interface Origin {
-  /** Called for SIGHUP, perhaps before the filter is in place. */
-  reload(): void;
-  /** Does all that can fail before the host is touched. The function that it resolves to attaches. */
-  read(): Promise<(options: AttachOptions) => Promise<Attached>>;
-  close(): void;
-}
-
-type Attached = Omit<Attachment, 'reload'> & { serve?(): Promise<void> };
 
 export function defineAttach(program: Command): void {
   const mode = new Option('--mode <name>', 'auto is native, or generic where the driver refuses that');
   const command = program
     .command('attach')
     .description('filter interfaces, and run the controller in the foreground')
-    .usage('[options] <rules> | --follow [options]')
+    .usage('[options] <rules> | --follow [options] | --block <file> [options]')
     .argument('[rules]', RULES_HELP)
     .addOption(interfacesOption('the interfaces to filter').makeOptionMandatory())
     .addOption(
-      new Option('--follow', "take the rules from the kernel's firewall, and keep up with it").conflicts(FILE_FLAGS),
+      new Option('--follow', "take the rules from the kernel's firewall, and keep up with it").conflicts([
+        'format',
+        'chain',
+      ]),
     )
     .addOption(classifierOption())
     .addOption(mode.choices(['auto', 'native', 'generic']).default('auto'))
@@ -63,14 +43,28 @@ export function defineAttach(program: Command): void {
     .addOption(metricsOption())
     .addOption(metricsRetryOption())
     .option('--dry-run', 'count what would be dropped, and drop nothing')
-    .option('--watch', 'reload when the rule file changes, as SIGHUP does')
+    .option('--watch', 'reload when the rule file or a list changes, as SIGHUP does')
     .addOption(confirmWithinOption('--confirm-reloads-within', 'put each change by --watch or SIGHUP on trial'))
     .option('--detach-on-exit', 'remove the filter when the controller is stopped');
-  takesRules(command, { lists: false }).action((rules: string | undefined, flags: Flags, command: Command) => {
-    if (!flags.follow) return run(fromFile(requireArgument(rules, flags, command), flags), flags);
-    if (rules !== undefined) command.error("error: --follow takes no rule file: the rules are the kernel's own");
-    return run(fromKernel(), flags);
-  });
+  takesRules(command).action(async (rules: string | undefined, flags: Flags, command: Command) =>
+    run(new Origin(await ruleFile(rules, flags, command), flags), flags),
+  );
+}
+
+async function ruleFile(given: string | undefined, flags: Flags, command: Command): Promise<string | undefined> {
+  if (flags.follow) {
+    if (given !== undefined) command.error("error: --follow takes no rule file: the rules are the kernel's own");
+    if (!namesLists(flags) && (flags.watch || flags.confirmReloadsWithin !== undefined)) {
+      const flag = flags.watch ? '--watch' : '--confirm-reloads-within';
+      command.error(`error: option '--follow' cannot be used with option '${flag}', except for --allow or --block`);
+    }
+    return undefined;
+  }
+  if (!namesLists(flags)) return requireArgument(given, flags, command);
+  const path = given ?? (await takeFile(flags.interface));
+  if (path === undefined && (flags.chain ?? flags.format ?? flags.prefilter) !== undefined)
+    command.error('error: --chain, --format and --prefilter need a rule file');
+  return path;
 }
 
 async function run(origin: Origin, flags: Flags): Promise<void> {
@@ -78,7 +72,10 @@ async function run(origin: Origin, flags: Flags): Promise<void> {
   const stopped = new Promise<true>((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => resolve(true));
   });
-  onSighup(origin.reload, () => notice('the terminal has closed. That reloads nothing, and the controller goes on.'));
+  onSighup(
+    () => origin.reload(),
+    () => notice('the terminal has closed. That reloads nothing, and the controller goes on.'),
+  );
   const attach = await origin.read();
   const onLog: AttachOptions['onLog'] = (entry) => console.log(toJson(entry));
   // Bind first, so that nothing is attached if the port is unavailable.
@@ -93,76 +90,16 @@ async function run(origin: Origin, flags: Flags): Promise<void> {
     });
     metrics?.announce();
     await announce(attachment, flags);
-    await attachment.serve?.();
+    await origin.serve();
     if (!(await Promise.race([stopped, attachment.done]))) return;
     await attachment.stop({ detach: flags.detachOnExit });
-    const state = flags.follow ? ', and stands down' : '';
+    const state = flags.follow ? `, and stands down${namesLists(flags) ? ' but for its lists' : ''}` : '';
     if (!flags.detachOnExit)
       notice(`the filter stays in place${state}. "mrf detach -i ${flags.interface.join(' ')}" removes it.`);
   } finally {
     origin.close();
     metrics?.close();
   }
-}
-
-function fromKernel(): Origin {
-  let following: Following | undefined;
-  return {
-    reload: () => void following?.refresh().then(() => notice("the kernel's firewall has been read again")),
-    async read() {
-      const { follow } = await import('../../control/follow.js');
-      return async (options) => {
-        following = await follow(options);
-        return following;
-      };
-    },
-    close: () => undefined,
-  };
-}
-
-function fromFile(path: string, flags: Flags): Origin {
-  const watch = new FileWatch(path);
-  const reloads = new Reloads(() => reread(path, flags, watch), flags.confirmReloadsWithin);
-  return {
-    reload: () => reloads.ask('signal'),
-    async read() {
-      const [{ attach }, { checkTrialLength }] = await Promise.all([
-        import('../../control/attach.js'),
-        import('../../control/live/change.js'),
-      ]);
-      checkTrialLength(flags.confirmReloadsWithin);
-      const rulesFor = await readRulesFor(path, flags.interface, flags);
-      watch.follow(rulesFor(flags.interface[0]).includes ?? []);
-      await warnOfLockOut(flags.interface.map(rulesFor), flags);
-      return async (options) => {
-        const attachment = await attach(rulesFor, options);
-        const serve = async (): Promise<void> => {
-          await reloads.serve(attachment);
-          if (flags.watch) watch.start(() => reloads.ask('watch'));
-        };
-        return { ...attachment, serve };
-      };
-    },
-    close: () => watch.stop(),
-  };
-}
-
-/** `mrf reload` may have changed this file's options since the start. If so, use the changed options. */
-async function reread(path: string, flags: Flags, watch: FileWatch): Promise<(name: string) => RuleSet> {
-  const [{ readEach, sourceInForce }, { sameFile }] = await Promise.all([
-    import('../reread.js'),
-    import('../../control/live/source.js'),
-  ]);
-  const rulesFor = await readEach(flags.interface, (name) => {
-    const source = sourceInForce(name);
-    if (source && sameFile(source.path, path)) return { path, options: source.options };
-    if (source) notice(`the rules on ${name} came from ${source.path}, but this controller reads ${path}`);
-    return { path, options: flags };
-  });
-  watch.follow(rulesFor(flags.interface[0]).includes ?? []);
-  const { dryRun, confirmReloadsWithin: confirmWithin } = flags;
-  await warnOfLockOut(flags.interface.map(rulesFor), { dryRun, confirmWithin }, '--confirm-reloads-within');
-  return rulesFor;
 }
 
 async function announce({ interfaces }: Attached, flags: Flags): Promise<void> {

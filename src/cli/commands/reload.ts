@@ -1,25 +1,28 @@
-import { statSync } from 'node:fs';
 import type { Command } from 'commander';
 import type { Changed, ReloadOptions } from '../../control/live/change.js';
+import { touchesLists, withListsFor } from '../../rules/lists.js';
 import {
   changeEach,
   confirmWithinOption,
   type LiveFlags,
   reloadSummary,
+  takeFile,
   tidyLater,
   vlanOffloadOption,
   warnOfLockOut,
 } from '../live-command.js';
 import { classifierOption, interfacesOption, jsonOption } from '../options.js';
+import { notice } from '../output/notice.js';
 import type { Overrides } from '../reread.js';
+import type { ListOverrides } from '../reread-lists.js';
 import { RULES_HELP, takesRules } from '../rule-options.js';
 
-type Flags = LiveFlags & Overrides & ReloadOptions;
+type Flags = LiveFlags & Overrides & ListOverrides & ReloadOptions;
 
 export function defineReload(program: Command): void {
   const command = program
     .command('reload')
-    .description('replace the rules of an attached filter, in one step')
+    .description('replace the rules and lists of an attached filter, in one step')
     .argument('[rules]', `${RULES_HELP} (default: the file in force)`)
     .addOption(interfacesOption('the interfaces to change').makeOptionMandatory())
     .addOption(classifierOption().default(undefined))
@@ -28,20 +31,14 @@ export function defineReload(program: Command): void {
     .option('--dry-run', 'count what would be dropped, and drop nothing (default: as it is)')
     .option('--no-dry-run', 'end a dry run')
     .addOption(jsonOption());
-  takesRules(command, { lists: false })
+  takesRules(command)
+    .optionsGroup('Lists and options of last time are kept, unless you give others, or these:')
+    .option('--no-allow', 'remove the allow lists')
+    .option('--no-block', 'remove the block lists')
     .option('--no-format', 'read the file without the --format of last time')
     .option('--no-chain', 'read the file without the --chain of last time')
     .option('--no-prefilter', 'read the file without the --prefilter of last time')
     .action(run);
-}
-
-/** In `-i eth0 edge.nft`, `-i` has also taken the file. In `-i eth0 eth1` there is none. */
-async function takeFile(names: string[]): Promise<string | undefined> {
-  const last = names[names.length - 1];
-  if (names.length < 2) return undefined;
-  const { listInterfaces } = await import('../../kernel/xdp.js');
-  const isInterface = !last.includes('/') && listInterfaces().some(({ name }) => name === last);
-  return isInterface && !statSync(last, { throwIfNoEntry: false })?.isFile() ? undefined : names.pop();
 }
 
 async function run(rules: string | undefined, flags: Flags): Promise<void> {
@@ -51,15 +48,37 @@ async function run(rules: string | undefined, flags: Flags): Promise<void> {
 }
 
 async function reloadEach(path: string | undefined, flags: Flags): Promise<void> {
-  const [{ reload, reloadFollowed }, { isFollowed, readEach, readingFor }] = await Promise.all([
+  const [
+    { reload, reloadFollowed, reloadLists },
+    { isFollowed, readEach, readingFor, sourceInForce },
+    { keptRules, rereadLists },
+  ] = await Promise.all([
     import('../../control/live/request.js'),
     import('../reread.js'),
+    import('../reread-lists.js'),
   ]);
-  const withFile = flags.interface.filter((name) => path !== undefined || !isFollowed(name));
+  const names = flags.interface;
+  const listsOf = await rereadLists(names, flags);
+  const followed = names.filter((name) => path === undefined && isFollowed(name));
+  const listsAlone = (name: string): boolean =>
+    path === undefined && touchesLists(listsOf(name).change) && !sourceInForce(name);
+  const withFile = names.filter((name) => !followed.includes(name) && !listsAlone(name));
   const rulesFor = await readEach(withFile, (name) => readingFor(name, path, flags));
-  await warnOfLockOut(withFile.map(rulesFor), flags);
+  const next = withListsFor(
+    (name) => (withFile.includes(name) ? rulesFor(name) : keptRules(name)),
+    (name) => listsOf(name).lists,
+  );
+  await warnOfLockOut(names.map(next), flags);
+  const send = async (name: string): Promise<Changed> => {
+    const { change: lists } = listsOf(name);
+    if (withFile.includes(name)) return reload(name, rulesFor(name), { ...flags, lists });
+    if (followed.includes(name)) return reloadFollowed(name, { ...flags, lists });
+    const changed = await reloadLists(name, lists, flags);
+    if (changed.rules > 0) notice(`the filter on ${name} knows no rule file, so it keeps its rules`);
+    return changed;
+  };
   const change = async (name: string): Promise<Changed> => {
-    const changed = await (withFile.includes(name) ? reload(name, rulesFor(name), flags) : reloadFollowed(name, flags));
+    const changed = await send(name);
     if (changed.confirmWithin !== null) await tidyLater([name]);
     return changed;
   };

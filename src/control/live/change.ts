@@ -2,6 +2,7 @@
 
 import type { ClassifierName } from '../../classify/names.js';
 import { InputError, printable } from '../../errors.js';
+import type { ListChange, ListSummary } from '../../rules/lists.js';
 import type { RuleSet } from '../../rules/model.js';
 import type { SourcedRules } from './source.js';
 
@@ -14,17 +15,27 @@ export interface ReloadOptions {
   readonly confirmWithin?: number;
   /** First turn off the offloads that strip VLAN tags, so that rules can depend on tags. */
   readonly disableVlanOffload?: boolean;
+  /** What to do with the lists in force, unless the rules bring `lists` of their own. Default: keep them. */
+  readonly lists?: ListChange;
 }
 
-export interface Reload extends ReloadOptions {
-  readonly kind: 'reload';
-  readonly ruleSet: SourcedRules;
+interface Cause {
   /**
    * Set if no logged-in operator ran this change. It does not prove that login still works, so it never ends a trial.
    */
   readonly unattended?: boolean;
   /** Set if the change may be unintended. Such a change must not restore rules that were rolled back. */
   readonly automatic?: 'watch' | 'start';
+}
+
+export interface Reload extends ReloadOptions, Cause {
+  readonly kind: 'reload';
+  readonly ruleSet: SourcedRules;
+}
+
+/** A reload that keeps the rules. With `follow`, the controller first reads the kernel's firewall again. */
+export interface ListReload extends ReloadOptions, Cause {
+  readonly kind: 'lists' | 'follow';
 }
 
 /** Only a controller makes this change. The keys are the digests of the rules to replace, as in `CompiledFor`. */
@@ -36,8 +47,7 @@ export interface Recompiled {
 export type Change =
   | Reload
   | Recompiled
-  /** A reload of a followed interface: the controller reads the firewall again, and the options take effect. */
-  | ({ readonly kind: 'follow' } & ReloadOptions)
+  | ListReload
   /** Without `at`, the rule goes last. Without `text`, rule `at` is deleted. `ssh` is the operator's connection. */
   | { readonly kind: 'edit'; readonly at?: number; readonly text?: string; readonly ssh?: string }
   /** Deletes the rule with this text. Its number is found within the change, so no other change can shift it. */
@@ -54,6 +64,8 @@ export interface Changed {
   readonly rules: number;
   readonly classifier: string;
   readonly dryRun: boolean;
+  /** The allow lists and block lists, if there are any. */
+  readonly lists?: readonly ListSummary[];
   /** The seconds that are left to confirm, or null if nothing awaits that. */
   readonly confirmWithin: number | null;
   /** Set if the rules were in force already, so that the program was left alone. */
@@ -71,9 +83,20 @@ export interface Changed {
 
 const LONGEST_TRIAL = 86_400;
 
-export function reloadChange(ruleSet: RuleSet, { classifier, dryRun, confirmWithin }: ReloadOptions): Reload {
+export function reloadChange(ruleSet: RuleSet, { classifier, dryRun, confirmWithin, lists }: ReloadOptions): Reload {
   checkTrialLength(confirmWithin);
-  return { kind: 'reload', ruleSet, classifier, dryRun, confirmWithin };
+  return { kind: 'reload', ruleSet, classifier, dryRun, confirmWithin, lists };
+}
+
+export function listsChange({ classifier, dryRun, confirmWithin, lists }: ReloadOptions): ListReload {
+  checkTrialLength(confirmWithin);
+  return { kind: 'lists', classifier, dryRun, confirmWithin, lists };
+}
+
+/** Whether the change brings a list that may not be in force yet. */
+export function bringsLists(change: Change): boolean {
+  const { allow = [], block = [] } = ('lists' in change && change.lists) || {};
+  return allow.length + block.length > 0 || (change.kind === 'reload' && !!change.ruleSet.lists?.length);
 }
 
 export function checkTrialLength(confirmWithin: number | undefined): void {

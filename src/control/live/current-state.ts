@@ -5,7 +5,7 @@ import type { AttachedFilter } from '../../kernel/state/attached.js';
 import type { RuleSource } from '../../kernel/state/manifest.js';
 import type { StoredRules } from '../../kernel/state/rules.js';
 import { StoredState } from '../../kernel/state/stored.js';
-import type { RuleSet } from '../../rules/model.js';
+import type { AddressList, RuleSet } from '../../rules/model.js';
 
 /** One set of rules, ready to run. */
 export interface Generation {
@@ -20,6 +20,7 @@ export interface Generation {
 /** The filter that a change starts from. What its controller has in memory need not be read from the kernel. */
 export class CurrentState extends StoredState {
   private readonly ruleSets: RuleSet[] = [];
+  private readonly knownLists: (readonly AddressList[])[] = [];
 
   constructor(
     attached: AttachedFilter,
@@ -31,6 +32,11 @@ export class CurrentState extends StoredState {
   override ruleSet(index: number): RuleSet {
     this.ruleSets[index] ??= this.plans[index]?.ruleSet ?? super.ruleSet(index);
     return this.ruleSets[index];
+  }
+
+  override lists(index: number): readonly AddressList[] {
+    this.knownLists[index] ??= this.plans[index]?.ruleSet.lists ?? super.lists(index);
+    return this.knownLists[index];
   }
 
   generation(index: number): Generation {

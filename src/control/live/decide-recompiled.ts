@@ -15,9 +15,9 @@ export function decideRecompiled(state: CurrentState, { replacements }: Recompil
     const { guarded, compiledFor, requested, dryRun, source } = generations[index];
     const compiled = guarded && replacements.get(compiledFor?.rules);
     if (!compiled) return unchanged(state, index);
-    const before = state.ruleSet(index).rules;
+    const { rules: before, lists } = state.ruleSet(index);
     const rules = guarded === 'follow' ? compiled.rules : withAdded(before, compiled.rules);
-    const plan = { ...planRules({ ...compiled, rules }, requested), dryRun };
+    const plan = { ...planRules({ ...compiled, rules, lists }, requested), dryRun };
     const mapping = mapRules(before, rules);
     carryOrder(plan, state.order(index), mapping);
     return { plan, requested, source, descent: { from: index, mapping } };

@@ -5,14 +5,22 @@ import { carryOrder } from '../../classify/live/order.js';
 import { planRules } from '../../classify/plan.js';
 import { InputError, printable } from '../../errors.js';
 import { mapRules } from '../../rules/mapping.js';
-import type { RuleSet } from '../../rules/model.js';
+import type { AddressList, RuleSet } from '../../rules/model.js';
 import { type Reload, refuseBlank } from './change.js';
 import type { CurrentState, Generation } from './current-state.js';
 import { type Decision, isFiltering, isPending, noteRollback, unchanged } from './decision.js';
 import { discardWarnings } from './discarded.js';
+import { identicalLists, lostLists, lostRules, sameLists } from './lists.js';
 import { identicalRules, sameRules } from './same.js';
 import { sameContent, sameFile, sameSource } from './source.js';
-import { isUnconfirmed, unconfirmedOf, withoutRules, withTrial } from './unconfirmed.js';
+import {
+  isUnconfirmed,
+  unconfirmedLists,
+  unconfirmedOf,
+  withListsOnTrial,
+  withoutRules,
+  withTrial,
+} from './unconfirmed.js';
 
 /** The rules that a trial on a first attach rolls back to. */
 const NO_FILTER: RuleSet = { file: '(none)', families: [], policy: 'accept', rules: [], notices: [] };
@@ -23,7 +31,7 @@ export function decideFirst(change: Reload): Decision {
   return {
     generations: [generation, planGeneration({ kind: 'reload', ruleSet: NO_FILTER })],
     ends: { after: change.confirmWithin },
-    unconfirmed: withTrial([], change.ruleSet),
+    unconfirmed: withListsOnTrial(withTrial([], change.ruleSet), change.ruleSet.lists),
   };
 }
 
@@ -40,6 +48,7 @@ export function changesNothing(state: CurrentState, change: Reload): boolean {
     classifier === requested &&
     (change.dryRun ?? dryRun) === dryRun &&
     (source || ruleSet.source ? sameSource(source, ruleSet.source) : file === ruleSet.file) &&
+    identicalLists(state.lists(state.inForce), ruleSet.lists) &&
     identicalRules(state.ruleSet(state.inForce), ruleSet)
   );
 }
@@ -53,14 +62,21 @@ export function decideReload(state: CurrentState, change: Reload): Decision {
   const current = state.ruleSet(inForce);
   const tried = unconfirmedOf(state);
   const confirmed = generations.length - 1;
-  const isLike = (index: number): boolean =>
+  const hasRulesLike = (index: number): boolean =>
     dryRun === generations[index].dryRun && sameRules(state.ruleSet(index), ruleSet);
+  const isLike = (index: number): boolean => sameLists(state.lists(index), ruleSet.lists) && hasRulesLike(index);
   // From one dry run to another, no rules can cut anyone off.
   const harmless = dryRun && generations[confirmed].dryRun;
-  const suspect = !harmless && isUnconfirmed(tried, ruleSet) && !isLike(confirmed);
+  const proven = generations[confirmed].dryRun ? [] : state.lists(confirmed);
+  const unproven = harmless
+    ? []
+    : (ruleSet.lists ?? []).filter((list) => !proven.some((each) => sameLists([each], [list])));
+  const suspectRules = !harmless && isUnconfirmed(tried, ruleSet) && !hasRulesLike(confirmed);
+  const [suspectList] = suspectRules ? [] : unconfirmedLists(tried, unproven);
+  const suspect = suspectRules || suspectList !== undefined;
   const returning = suspect && !isPending(state);
   if (returning && (change.automatic === 'watch' || (change.automatic && change.confirmWithin === undefined))) {
-    return noteRollback(state, holdBack(state, change));
+    return noteRollback(state, holdBack(state, change, suspectList));
   }
 
   const generation = planGeneration({ ...change, classifier, dryRun });
@@ -69,12 +85,17 @@ export function decideReload(state: CurrentState, change: Reload): Decision {
   const decision = noteRollback(state, {
     generations: [{ ...generation, descent: { from: inForce, mapping } }],
     transpositions: countSwaps(generation.plan),
-    warnings: discardWarnings(attached.target.name, current.rules, mapping),
+    warnings: [
+      ...discardWarnings(attached.target.name, current.rules, mapping),
+      ...lostLists(state, ruleSet, change.lists),
+      ...lostRules(state, ruleSet),
+    ],
   });
   const ends = trialEnd(state, change, { suspect, isLike });
   if (ends) {
     // A reload during a trial still rolls back to the last confirmed rules.
-    const unconfirmed = isLike(confirmed) ? tried : withTrial(tried, ruleSet, generations[confirmed].source);
+    const withRules = hasRulesLike(confirmed) ? tried : withTrial(tried, ruleSet, generations[confirmed].source);
+    const unconfirmed = withListsOnTrial(withRules, unproven);
     return { ...decision, generations: [...decision.generations, unchanged(state, confirmed)], ends, unconfirmed };
   }
   const notices = [
@@ -104,9 +125,9 @@ function trialEnd(
 }
 
 /** Refuses rules that were rolled back. A starting controller still takes over the filter, with its confirmed rules. */
-function holdBack(state: CurrentState, { ruleSet, automatic }: Reload): Decision {
+function holdBack(state: CurrentState, { ruleSet, automatic }: Reload, list: AddressList | undefined): Decision {
   const { name } = state.attached.target;
-  const cause = `the rules in ${ruleSet.file} were rolled back on ${name}`;
+  const cause = `the ${list ? `addresses in ${list.file}` : `rules in ${ruleSet.file}`} were rolled back on ${name}`;
   if (!isFiltering(state)) {
     throw new InputError(printable(`${cause}. Mend the file, or try them again with --confirm-within SECONDS.`));
   }

@@ -19,6 +19,7 @@ import {
   noteRollback,
   unchanged,
 } from './decision.js';
+import { rulesInForce, withListsInForce } from './lists.js';
 import { findRule, readRule } from './rule-text.js';
 import { samePlans } from './same.js';
 import { rulesOnTrial, unconfirmedOf, withoutRules } from './unconfirmed.js';
@@ -29,12 +30,13 @@ export async function decide(state: CurrentState, change: Change): Promise<Decis
   if (change.kind === 'recompiled') return decideRecompiled(state, change);
   const following = state.attached.manifest.generations[state.inForce].guarded === 'follow';
   if (following && (change.kind === 'reload' || change.kind === 'edit')) throw refusalToChangeFollowed(state);
-  if (change.kind === 'follow') {
-    const same = { ...change, kind: 'reload', ruleSet: state.ruleSet(state.inForce) } as const;
-    return !following || changesNothing(state, same) ? undefined : decideReload(state, same);
+  if (change.kind === 'follow' || change.kind === 'lists') {
+    requireFiltering(state);
+    const same = { ...change, kind: 'reload', ruleSet: rulesInForce(state, change.lists) } as const;
+    return changesNothing(state, same) ? undefined : decideReload(state, same);
   }
   if (change.kind === 'reload') {
-    const { ruleSet, notices } = fitToOffload(state.attached.target, change.ruleSet);
+    const { ruleSet, notices } = fitToOffload(state.attached.target, withListsInForce(state, change));
     const fitted = { ...change, ruleSet };
     if (changesNothing(state, fitted)) return undefined;
     const decision = decideReload(state, fitted);
@@ -65,6 +67,12 @@ function refusalToChangeFollowed({ attached }: CurrentState): InputError {
   );
 }
 
+function requireFiltering(state: CurrentState): void {
+  if (isFiltering(state)) return;
+  const name = printable(state.attached.target.name);
+  throw new InputError(`the filter on ${name} was not confirmed, and is no longer in force`);
+}
+
 function decideConfirm(state: CurrentState): Decision {
   const { target, manifest } = state.attached;
   const name = printable(target.name);
@@ -85,9 +93,7 @@ function decideConfirm(state: CurrentState): Decision {
 async function decideEdit(state: CurrentState, change: Extract<Change, { kind: 'edit' }>): Promise<Decision> {
   const { inForce, attached } = state;
   const { name } = attached.target;
-  if (!isFiltering(state)) {
-    throw new InputError(`the filter on ${printable(name)} was not confirmed, and is no longer in force`);
-  }
+  requireFiltering(state);
   const { plan: before, requested, stored, source } = state.generation(inForce);
   const { at = before.ruleSet.rules.length + 1, text } =
     'matching' in change ? { at: await findRule(change.matching, before.ruleSet, name), text: undefined } : change;

@@ -12,9 +12,12 @@ import type { Spare } from '../../kernel/program.js';
 import { encodeCarriedCounts } from '../../kernel/state/carried-counts.js';
 import { carryStates } from '../../kernel/state/dynamic.js';
 import { carryHealth } from '../../kernel/state/health.js';
+import { packLists, recordList, type StoredLists } from '../../kernel/state/lists.js';
 import { encodeManifest, type GenerationRecord } from '../../kernel/state/manifest.js';
 import { packRules } from '../../kernel/state/rules.js';
 import { NO_PROGRAM, swapProgram } from '../../kernel/xdp.js';
+import { summariseList } from '../../rules/lists.js';
+import type { AddressList } from '../../rules/model.js';
 import { nextCarriedCounts } from './accounts.js';
 import type { Change, Changed } from './change.js';
 import type { CurrentState } from './current-state.js';
@@ -72,7 +75,10 @@ export async function prepare(
       const { plan, stored } = generation;
       const shared = stored && state?.attached.map(stored.map);
       const map = shared ? filter.bind(shared.fd) : keep('mrf_rules', packRules(plan.ruleSet.rules));
-      return record(generation, { map, edits: stored?.edits ?? [] });
+      return {
+        ...record(generation, { map, edits: stored?.edits ?? [] }),
+        lists: storeLists(plan.ruleSet.lists, filter, state),
+      };
     });
     const order = createShared(filter.scope, 'mrf_order', 4 * Math.max(1, orderLength(filter.image.lists)));
     filter.buffers.recorders = writeOrder(filter.image.lists, new Int32Array(order.memory));
@@ -110,7 +116,22 @@ export async function prepare(
 function needsVersion1({ image }: Filter, state: CurrentState | undefined): boolean {
   const lease = state?.attached.lease;
   if (!lease || lease.protocol !== undefined || state?.attached.manifest.bans) return false;
-  return !image.packing && !image.plans.some(({ ruleSet }) => ruleSet.lists);
+  return !image.packing && !image.plans.some(({ ruleSet }) => ruleSet.lists?.length);
+}
+
+function storeLists(
+  lists: readonly AddressList[] | undefined,
+  filter: Filter,
+  state?: CurrentState,
+): StoredLists | undefined {
+  if (!lists?.length) return undefined;
+  const records = lists.map(recordList);
+  const digests = (some: StoredLists['records']): string => some.map(({ digest }) => digest).join();
+  const same = state?.attached.manifest.generations.find(
+    (old) => old.lists && digests(old.lists.records) === digests(records),
+  );
+  const shared = same?.lists && state?.attached.map(same.lists.map);
+  return { map: filter.bind(shared?.fd ?? createConstant(filter.scope, 'mrf_lists', packLists(lists))), records };
 }
 
 function record({ plan, requested, source }: Successor, rules: GenerationRecord['rules']): GenerationRecord {
@@ -134,14 +155,19 @@ function record({ plan, requested, source }: Successor, rules: GenerationRecord[
 function describeUnchanged(state: CurrentState): Changed {
   const { target, manifest, secondsLeft = 0 } = state.attached;
   const { classifier, dryRun } = manifest.generations[state.inForce];
-  const { rules } = state.ruleSet(state.inForce);
+  const { rules, lists } = state.ruleSet(state.inForce);
   const confirmWithin = secondsLeft > 0 ? secondsLeft : null;
   const idle = confirmWithin !== null && samePlans(state.generation(0).plan, state.generation(1).plan);
   return {
     ...describe(target.name, { generations: [] }, undefined),
     ...{ rules: rules.length, classifier, dryRun, confirmWithin, unchanged: true },
+    ...describeLists(lists),
     ...(idle && { nothingToRollBack: true }),
   };
+}
+
+function describeLists(lists: readonly AddressList[] = []): Pick<Changed, 'lists'> {
+  return lists.length > 0 ? { lists: lists.map(summariseList) } : {};
 }
 
 export function describe(name: string, decision: Decision, deadline: bigint | undefined): Changed {
@@ -152,6 +178,7 @@ export function describe(name: string, decision: Decision, deadline: bigint | un
     rules: plan?.ruleSet.rules.length ?? 0,
     classifier: plan?.classifier ?? '',
     dryRun: plan?.dryRun ?? false,
+    ...describeLists(plan?.ruleSet.lists),
     confirmWithin: deadline === undefined ? null : Math.max(0, Number(deadline - process.hrtime.bigint()) / 1e9),
     ...(plan && fallback && samePlans(plan, fallback) && { nothingToRollBack: true }),
     transpositions,

@@ -5,9 +5,10 @@ import { HostError, printable } from '../../errors.js';
 import { AttachedFilter } from '../../kernel/state/attached.js';
 import type { Lease } from '../../kernel/state/lease.js';
 import { findInterface } from '../../kernel/xdp.js';
+import type { ListChange } from '../../rules/lists.js';
 import type { RuleSet } from '../../rules/model.js';
 import { guardIfPrefilter } from '../guard/lazy-follower.js';
-import { type Change, type Changed, checkTrialLength, type ReloadOptions, reloadChange } from './change.js';
+import { bringsLists, type Change, type Changed, listsChange, type ReloadOptions, reloadChange } from './change.js';
 import { retryOnLostRace } from './retry.js';
 import { findSshConnection } from './ssh.js';
 import { decodeAnswer, encodeChange, GREETING, PROTOCOL, readLine, socketPath } from './wire.js';
@@ -15,7 +16,10 @@ import { decodeAnswer, encodeChange, GREETING, PROTOCOL, readLine, socketPath } 
 /** In milliseconds. After it, we make the change directly, and the controller adopts the result when it wakes. */
 const GREETING_TIMEOUT = 2000;
 
-/** Replaces the rules in one step. Totals, the counts of unchanged rules and the learned order carry over. */
+/**
+ * Replaces the rules in one step. Totals, the counts of unchanged rules and the learned order carry over. So do the
+ * allow lists and block lists, unless the rules have `lists`, or the options change them.
+ */
 export async function reload(name: string, ruleSet: RuleSet, options: ReloadOptions = {}): Promise<Changed> {
   const change = reloadChange(ruleSet, options);
   return withTags(name, options, async () =>
@@ -23,11 +27,20 @@ export async function reload(name: string, ruleSet: RuleSet, options: ReloadOpti
   );
 }
 
+/** Changes the allow lists and block lists in one step, and keeps the rules. */
+export async function reloadLists(
+  name: string,
+  lists: ListChange,
+  options: Omit<ReloadOptions, 'lists'> = {},
+): Promise<Changed> {
+  const change = listsChange({ ...options, lists });
+  return withTags(name, options, () => request(name, change));
+}
+
 /** Has a followed interface's controller read the firewall again, and applies the options. */
-export function reloadFollowed(name: string, options: ReloadOptions): Promise<Changed> {
-  const { classifier, dryRun, confirmWithin } = options;
-  checkTrialLength(confirmWithin);
-  return withTags(name, options, () => request(name, { kind: 'follow', classifier, dryRun, confirmWithin }));
+export async function reloadFollowed(name: string, options: ReloadOptions): Promise<Changed> {
+  const change = listsChange(options);
+  return withTags(name, options, () => request(name, { ...change, kind: 'follow' }));
 }
 
 /** Inserts one rule, in nftables syntax, as rule number `at`. By default it goes last. */
@@ -72,6 +85,12 @@ export function request(name: string, change: Change): Promise<Changed> {
     const { lease } = attached;
     const answer = lease?.protocol === PROTOCOL && (await ask(lease, change));
     if (answer) return answer;
+    if (lease && lease.protocol !== PROTOCOL && bringsLists(change)) {
+      throw new HostError(
+        `the controller of ${printable(name)} is from another version of mrf, and would lose allow lists and block lists. ` +
+          'Nothing has changed. Restart it first.',
+      );
+    }
     // Imported only here: when a controller makes the change, this import would take longer than the change itself.
     const changed = await (await import('./unsupervised.js')).changeDirectly(attached, change);
     if (!lease || lease.protocol === PROTOCOL) return changed;

@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import type { Plan } from '../../classify/plan.js';
 import { describeRule, encodeMatches } from '../../rules/encode.js';
 import type { Rule, RuleSet } from '../../rules/model.js';
+import { sameLists } from './lists.js';
 
 function effectOf({ verdict, log, matches, statements, continues }: Rule): string {
   return JSON.stringify([verdict, log, encodeMatches(matches), ...(statements ? [statements, continues] : [])]);
@@ -36,9 +37,16 @@ export function digestOf(ruleSet: RuleSet): string {
 export function identicalRules(a: RuleSet, b: RuleSet): boolean {
   // An included file's name is spelled as the main file's was, which may be from another working directory.
   const shown = (rule: Rule): string => JSON.stringify({ ...describeRule(rule), file: rule.file?.split('/').at(-1) });
-  return sameRules(a, b) && a.rules.every((rule, index) => shown(rule) === shown(b.rules[index]));
+  return (
+    sameRules(a, b) && a.rules.every((rule, index) => rule === b.rules[index] || shown(rule) === shown(b.rules[index]))
+  );
 }
 
 export function samePlans(a: Plan, b: Plan): boolean {
-  return !a.dryRun === !b.dryRun && a.classifier === b.classifier && sameRules(a.ruleSet, b.ruleSet);
+  return (
+    !a.dryRun === !b.dryRun &&
+    a.classifier === b.classifier &&
+    sameLists(a.ruleSet.lists, b.ruleSet.lists) &&
+    sameRules(a.ruleSet, b.ruleSet)
+  );
 }

@@ -4,11 +4,9 @@ import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { ReadOptions, RuleSource } from '../../kernel/state/manifest.js';
 import type { RuleSet } from '../../rules/model.js';
+import { rereadablePath } from '../../text/rereadable.js';
 
 export type SourcedRules = RuleSet & { readonly source?: RuleSource };
-
-/** Paths that mean something different in each process, and so cannot be read again later. */
-const PER_PROCESS = /^(-$|\/dev\/(stdin$|fd\/)|\/proc\/)/;
 
 /** Undefined for what cannot be read again, such as a pipe. */
 export function describeSource(
@@ -16,9 +14,8 @@ export function describeSource(
   { format, chain, prefilter }: ReadOptions,
   includes: readonly string[] = [],
 ): RuleSource | undefined {
-  if (PER_PROCESS.test(given)) return undefined;
-  // Links are not resolved, because a link that is pointed elsewhere is how some tools publish a new version.
-  const path = resolve(given);
+  const path = rereadablePath(given);
+  if (!path) return undefined;
   const files: Record<string, string> = {};
   for (const file of [path, ...includes]) {
     const hash = hashFile(file);

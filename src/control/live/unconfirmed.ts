@@ -1,8 +1,11 @@
 /**
  * A rollback restores the rules in the kernel, but the file still holds the bad ones. So the filter remembers the rule
- * sets that were put on trial and never confirmed, and no automatic reload may apply them.
+ * sets that were put on trial and never confirmed, and no automatic reload may apply them. Each list is remembered by
+ * itself, since cron may rewrite one file while another waits to be mended.
  */
 import type { RuleSource, Unconfirmed } from '../../kernel/state/manifest.js';
+import { listDigest, nameOfList, sameListFile } from '../../rules/lists.js';
+import type { AddressList } from '../../rules/model.js';
 import type { CurrentState } from './current-state.js';
 import { digestOf } from './same.js';
 import { type SourcedRules, sameSource } from './source.js';
@@ -28,13 +31,36 @@ export function withTrial(list: readonly Unconfirmed[], rules: SourcedRules, con
   const { source } = rules;
   const changed = Object.entries(source?.files ?? {}).filter(([file, hash]) => confirmed?.files[file] !== hash);
   const entry = { digest, source: source && { ...source, files: Object.fromEntries(changed) } };
-  return [...list.filter((other) => other.digest !== digest), entry].slice(-MOST_REMEMBERED);
+  return remember(list, [entry]);
+}
+
+export function withListsOnTrial(list: readonly Unconfirmed[], lists: readonly AddressList[] = []): Unconfirmed[] {
+  return remember(
+    list,
+    lists.map((each) => ({ digest: listDigest(each), list: { kind: each.kind, file: nameOfList(each) } })),
+  );
+}
+
+/** Rules and lists have room of their own, so that changes of one do not push out the other. */
+function remember(list: readonly Unconfirmed[], entries: readonly Unconfirmed[]): Unconfirmed[] {
+  const all = [...list.filter((old) => !entries.some(({ digest }) => digest === old.digest)), ...entries];
+  const newest = (some: Unconfirmed[]): Unconfirmed[] => some.slice(-Math.max(MOST_REMEMBERED, entries.length));
+  return [...newest(all.filter((entry) => !entry.list)), ...newest(all.filter((entry) => entry.list))];
+}
+
+export function unconfirmedLists(list: readonly Unconfirmed[], lists: readonly AddressList[]): AddressList[] {
+  return lists.filter((each) => list.some(({ digest }) => digest === listDigest(each)));
 }
 
 /** Once these rules are in force for good, their file no longer holds anything that was rolled back. */
 export function withoutRules(list: readonly Unconfirmed[], rules: SourcedRules): Unconfirmed[] {
   const digest = list.length > 0 && digestOf(rules);
-  return list.filter((entry) => entry.digest !== digest && !sameSource(entry.source, rules.source));
+  const source = rules.source?.reused ? undefined : rules.source;
+  return list.filter(({ list: name, ...entry }) =>
+    name
+      ? !rules.lists?.some((each) => sameListFile(each, name) || listDigest(each) === entry.digest)
+      : entry.digest !== digest && !sameSource(entry.source, source),
+  );
 }
 
 /** Also true if only some other file of the rule set has changed since the trial, such as a list that cron rewrites. */

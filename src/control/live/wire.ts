@@ -7,7 +7,7 @@ import type { Socket } from 'node:net';
 import { HostError, InputError, MrfError, type Place, SourceError } from '../../errors.js';
 import { decodeRule, type EncodedRule, encodeRule } from '../../rules/encode.js';
 import { parseRulesJson } from '../../rules/json.js';
-import type { Rule } from '../../rules/model.js';
+import { decodeList, type EncodedList, encodeList, type ListChange } from '../../rules/lists.js';
 import type { Change, Changed } from './change.js';
 
 export const GREETING = 'ready';
@@ -16,7 +16,7 @@ export const GREETING = 'ready';
  * Raise this version whenever a change gains a field or rule text gains a new meaning. A controller ignores unknown
  * fields and parses rules by its own code, so a command uses only a controller with the same version.
  */
-export const PROTOCOL = 3;
+export const PROTOCOL = 4;
 
 /**
  * An abstract socket is private to the network namespace and leaves no file. Node versions pad short names differently.
@@ -25,17 +25,31 @@ export function socketPath(name: string): string {
   return `\0${name}`.padEnd(108, '.');
 }
 
-function convert<From, To>(change: { ruleSet?: { rules: readonly From[] } }, each: (rule: From) => To): object {
-  const { ruleSet } = change;
-  return { ...change, ruleSet: ruleSet && { ...ruleSet, rules: ruleSet.rules.map(each) } };
+/** The parts of a change that hold ranges, which JSON cannot. */
+interface Parts<EachRule, List> {
+  readonly ruleSet?: { readonly rules: readonly EachRule[]; readonly lists?: readonly List[] };
+  readonly lists?: ListChange<List>;
+}
+
+function convert<EachRule, List>(
+  change: Parts<EachRule, List>,
+  rule: (rule: EachRule) => unknown,
+  list: (list: List) => unknown,
+): object {
+  const { ruleSet, lists } = change;
+  return {
+    ...change,
+    ruleSet: ruleSet && { ...ruleSet, rules: ruleSet.rules.map(rule), lists: ruleSet.lists?.map(list) },
+    lists: lists && { allow: lists.allow?.map(list), block: lists.block?.map(list), reread: lists.reread?.map(list) },
+  };
 }
 
 export function encodeChange(change: Change): string {
-  return JSON.stringify(change.kind === 'reload' ? convert<Rule, EncodedRule>(change, encodeRule) : change);
+  return JSON.stringify('ruleSet' in change || 'lists' in change ? convert(change, encodeRule, encodeList) : change);
 }
 
 export function decodeChange(line: Buffer): Change {
-  return convert<EncodedRule, Rule>(parseRulesJson(line), decodeRule) as Change;
+  return convert(parseRulesJson<Parts<EncodedRule, EncodedList>>(line), decodeRule, decodeList) as Change;
 }
 
 interface Failure {

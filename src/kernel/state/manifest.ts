@@ -7,8 +7,10 @@ import type { ChosenClassifier, ClassifierName } from '../../classify/names.js';
 import { HostError, printable } from '../../errors.js';
 import type { LoadOptions } from '../../load/rule-file.js';
 import type { Family, Verdict } from '../../packet/packet.js';
+import type { ListName } from '../../rules/lists.js';
 import type { RuleSet } from '../../rules/model.js';
 import type { PlacedState } from '../../table/statements.js';
+import type { StoredLists } from './lists.js';
 import type { StoredRules } from './rules.js';
 
 /**
@@ -27,13 +29,17 @@ export interface RuleSource {
   readonly options: ReadOptions;
   /** The hash of that file and of each that it includes, by path. */
   readonly files: Readonly<Record<string, string>>;
+  /** Set if the last change kept the rules without reading these files, which may by then have held others. */
+  readonly reused?: true;
 }
 
-/** Rules that were put on trial, and not confirmed. */
+/** Rules, or one list, that were put on trial and not confirmed. */
 export interface Unconfirmed {
   readonly digest: string;
   /** Its `files` are only those that differed from the confirmed ones. */
   readonly source?: RuleSource;
+  /** Set if it is a list. */
+  readonly list?: ListName;
 }
 
 /** One set of rules in a program, and how it is run. */
@@ -47,6 +53,7 @@ export interface GenerationRecord {
   readonly guarded?: RuleSet['guarded'];
   readonly compiledFor?: RuleSet['compiledFor'];
   readonly rules: StoredRules;
+  readonly lists?: StoredLists;
   /** The number of words that it has in the order map. */
   readonly orderLength: number;
   /** Absent if the rules came from a pipe, the library or release 0.1.0. */

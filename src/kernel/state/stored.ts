@@ -1,11 +1,12 @@
 import { Counters } from '../../classify/counters.js';
 import type { Description } from '../../rules/encode.js';
-import type { RuleSet } from '../../rules/model.js';
+import type { AddressList, RuleSet } from '../../rules/model.js';
 import { CpuStates } from '../cpus.js';
 import { HostMaps } from '../host-maps.js';
 import { mapMemory, readConstant } from '../maps.js';
 import type { AttachedFilter } from './attached.js';
 import { accountOf, type Balance, type CarriedCounts, decodeCarriedCounts } from './carried-counts.js';
+import { unpackLists } from './lists.js';
 import { unpackDescriptions, unpackRules } from './rules.js';
 import { addSourceCounts } from './source-counts.js';
 
@@ -23,7 +24,17 @@ export class StoredState {
     return unpackDescriptions(readConstant(this.attached.map(rules.map)), rules);
   }
 
+  lists(generation: number): readonly AddressList[] {
+    const { lists } = this.attached.manifest.generations[generation];
+    return lists ? unpackLists(readConstant(this.attached.map(lists.map)), lists) : [];
+  }
+
   ruleSet(generation: number): RuleSet {
+    const { lists } = this.attached.manifest.generations[generation];
+    return { ...this.ruleSetWithoutLists(generation), ...(lists && { lists: this.lists(generation) }) };
+  }
+
+  ruleSetWithoutLists(generation: number): RuleSet {
     const { file, families, policy, rules, guarded, compiledFor, source } =
       this.attached.manifest.generations[generation];
     return {
