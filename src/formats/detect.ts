@@ -2,9 +2,10 @@
 import { InputError, printable, type SourceError } from '../errors.js';
 import { afterPrompt, isPrompt, mayBeRule } from '../text/pasted.js';
 import { type Line, noticeAt, Source } from '../text/source.js';
-import { partOfUfw, refuseForeign } from './foreign.js';
+import { partOfUfw, refuseForeign, refuseWebPage } from './foreign.js';
 import { RULE_FORMATS, type RuleFormat } from './format-names.js';
 import { checkComplete } from './incomplete.js';
+import { type FormOptions, findListForm, type ListForm } from './lists/form.js';
 import { BLOCK_LIST_LINE, CISCO_LINE, IPTABLES_LINE, NFT_FILE, NFT_RULE } from './signatures.js';
 
 const SIGNATURES: readonly (readonly [RegExp, RuleFormat])[] = [
@@ -31,9 +32,13 @@ export interface Detected {
   readonly notices: readonly string[];
   /** Set for a part of a firewall, which makes sense only if one of its chains is asked for. */
   readonly withoutChain?: SourceError;
+  /** Set for an address list that is not plain. Its reader skips what stands above it. */
+  readonly form?: ListForm;
+  /** The lines above the rules that were skipped. */
+  readonly titles?: readonly Line[];
 }
 
-export function detect(source: Source, given: RuleFormat | undefined): Detected {
+export function detect(source: Source, given: RuleFormat | undefined, options: FormOptions = {}): Detected {
   if (given !== undefined && !RULE_FORMATS.includes(given)) {
     throw new InputError(printable(`unknown rule format '${given}'; the formats are ${RULE_FORMATS.join(', ')}`));
   }
@@ -47,7 +52,19 @@ export function detect(source: Source, given: RuleFormat | undefined): Detected 
     if (format) found = { format, line };
     if (format || above.push(line) > LONGEST_PREAMBLE) break;
   }
+  // No rule can stand above a dump's first table, so there any prose is a title.
+  const isDump = found !== undefined && /^(\*|table\s)/i.test(found.line.text);
+  const mayBeList = given ? given === 'blocklist' : !isDump && found?.format !== 'cisco';
+  const end = !found || given || found.format === 'blocklist' ? source.text.length : found.line.start;
+  const form = mayBeList ? findListForm(source, end, options) : undefined;
+  if (form && (given || !hasAccessList(source))) {
+    const titles = above.filter(({ start, text }) => start < form.first.start && !/^sep=.$/i.test(text));
+    if (given) refuseWebPage(titles);
+    else if (titles.length > 0) refuseForeign(source, titles);
+    return { format: 'blocklist', source: blankOut(source, lastPrompt(source)), notices: warnings, form };
+  }
   if (!given) refuseForeign(source, above);
+  else if (options.isList) refuseWebPage(above);
   const format =
     given ??
     found?.format ??
@@ -55,8 +72,6 @@ export function detect(source: Source, given: RuleFormat | undefined): Detected 
   if (format === 'cisco') return { format, source, notices: warnings };
   const withoutChain = format.endsWith('tables') ? partOfUfw(source) : undefined;
 
-  // No rule can stand above a dump's first table, so there any prose is a title.
-  const isDump = found !== undefined && /^(\*|table\s)/i.test(found.line.text);
   const isTitle = ({ text }: Line): boolean =>
     isPrompt(text)
       ? !isTypedRule(text)
@@ -65,14 +80,19 @@ export function detect(source: Source, given: RuleFormat | undefined): Detected 
         : !mayBeRule(text) && !/[{}]|\w\s*=|\\$/.test(text);
   const skipped = [...(found && above.every(isTitle) ? above : []), ...lastPrompt(source)];
   if (skipped.length === 0) return { format, source, notices: warnings, withoutChain };
-  let { text } = source;
-  for (const { start, text: own } of skipped)
-    text = text.slice(0, start) + ' '.repeat(own.length) + text.slice(start + own.length);
   const notices =
     skipped[0] === above[0] && found
       ? [noticeAt(above[0], `the text above line ${found.line.line} is no rule, and is skipped`)]
       : [];
-  return { format, source: new Source(source.file, text), notices: [...notices, ...warnings], withoutChain };
+  const titles = skipped.filter(({ text }) => !isPrompt(text));
+  return { format, source: blankOut(source, skipped), notices: [...notices, ...warnings], withoutChain, titles };
+}
+
+function blankOut(source: Source, lines: readonly Line[]): Source {
+  let { text } = source;
+  for (const { start, text: own } of lines)
+    text = text.slice(0, start) + ' '.repeat(own.length) + text.slice(start + own.length);
+  return new Source(source.file, text);
 }
 
 function formatOf(text: string): RuleFormat | undefined {

@@ -6,6 +6,7 @@ import { Includes } from '../formats/nft/includes.js';
 import type { RuleSet } from '../rules/model.js';
 import { MAX_FILE_BYTES } from '../text/limits.js';
 import { readSource } from '../text/read.js';
+import { type ListFiles, withLists } from './lists.js';
 import { firewallFile, type LoadOptions, plainFile, type Reader, type RuleFile } from './rule-file.js';
 
 const READERS: Readonly<Record<RuleFormat, () => Promise<Reader>>> = {
@@ -18,19 +19,24 @@ const READERS: Readonly<Record<RuleFormat, () => Promise<Reader>>> = {
 };
 
 /** Reads a rule file, or a pipe, with the files that it includes. */
-export async function loadRules(path: string, options: LoadOptions = {}): Promise<RuleSet> {
-  return (await openRules(path, options))(options.interface);
+export async function loadRules(path: string, options: LoadOptions & ListFiles = {}): Promise<RuleSet> {
+  return withLists((await openRules(path, options))(options.interface), options);
 }
 
 export async function openRules(
   path: string,
-  { format: given, chain, prefilter }: Omit<LoadOptions, 'interface'>,
+  { format: given, chain, prefilter, column, sets: files = {} }: Omit<LoadOptions, 'interface'>,
 ): Promise<RuleFile> {
-  const detected = detect(await readSource(path, 'rule file', MAX_FILE_BYTES), given);
-  const { format, source } = detected;
+  const detected = detect(await readSource(path, 'rule file', MAX_FILE_BYTES), given, { column });
+  const { format, source, form } = detected;
   refuseTooManyRules(source, format);
-  const parsed = (await READERS[format]())(source, { given, includes: new Includes(source) });
+  const paths = Object.values(files);
+  const sets = paths.length > 0 ? await (await import('./set-files.js')).readSetFiles(files, column) : undefined;
+  const parsed = (await READERS[format]())(source, { given, includes: new Includes(source), sets, form, column });
+  const notices = sets?.finish(path) ?? [];
   if (!parsed || 'rules' in parsed) return plainFile(detected, parsed, { chain });
   const { dropsNothing } = prefilter ? await import('../analysis/drops.js') : {};
-  return firewallFile(detected, parsed, { chain, prefilter, dropsNothing }, await import('../compile/flatten.js'));
+  const includes = [...new Set([...(parsed.includes ?? []), ...paths])];
+  const firewall = sets ? { ...parsed, includes, notices: [...notices, ...parsed.notices] } : parsed;
+  return firewallFile(detected, firewall, { chain, prefilter, dropsNothing }, await import('../compile/flatten.js'));
 }

@@ -27,12 +27,15 @@ const READERS: Readonly<Record<RuleFormat, Reader>> = {
 };
 
 /** It reads no file. `file` is the name that messages use. A mistake throws a `SourceError`. */
-export function parseRules(text: string, options: LoadOptions & { readonly file?: string } = {}): RuleSet {
-  const { file = '<rules>', format: given, chain, prefilter } = options;
+export function parseRules(
+  text: string,
+  options: Omit<LoadOptions, 'sets'> & { readonly file?: string } = {},
+): RuleSet {
+  const { file = '<rules>', format: given, chain, prefilter, column } = options;
   if (text.length > MAX_FILE_BYTES) throw tooLarge(file, 'rule file', MAX_FILE_BYTES);
-  const detected = detect(new Source(file, normaliseText(text)), given);
+  const detected = detect(new Source(file, normaliseText(text)), given, { column });
   refuseTooManyRules(detected.source, detected.format);
-  const parsed = READERS[detected.format](detected.source, { given });
+  const parsed = READERS[detected.format](detected.source, { given, form: detected.form, column });
   if (!parsed || 'rules' in parsed) return plainFile(detected, parsed, options)(undefined);
   return firewallFile(detected, parsed, { chain, prefilter, dropsNothing }, flattening)(options.interface);
 }

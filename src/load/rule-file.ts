@@ -4,6 +4,8 @@ import type * as Flattening from '../compile/flatten.js';
 import { InputError, printable } from '../errors.js';
 import type { Detected } from '../formats/detect.js';
 import type { RuleFormat } from '../formats/format-names.js';
+import type { GivenSets } from '../formats/given-sets.js';
+import type { ListForm } from '../formats/lists/form.js';
 import type { Includes } from '../formats/nft/includes.js';
 import { IP } from '../packet/protocols.js';
 import type { Firewall } from '../rules/chains.js';
@@ -19,6 +21,10 @@ export interface LoadOptions {
   readonly interface?: string;
   /** Instead of refusing what needs state, drop only what the rules surely drop. */
   readonly prefilter?: boolean;
+  /** In an address list, the column or key that holds the addresses. Commas part several. */
+  readonly column?: string;
+  /** The files that fill sets, by the name that `-m set` or an nftables table gives each set. */
+  readonly sets?: Readonly<Record<string, string>>;
 }
 
 /** One file's rules, for any interface. */
@@ -27,7 +33,7 @@ export type RuleFile = (name: string | undefined) => RuleSet;
 /** Undefined for a file that says nothing at all. `given` is the format, if the user named it. */
 export type Reader = (
   source: Source,
-  context: { given?: RuleFormat; includes?: Includes },
+  context: { given?: RuleFormat; includes?: Includes; sets?: GivenSets; form?: ListForm; column?: string },
 ) => RuleSet | Firewall | undefined;
 
 export function plainFile(

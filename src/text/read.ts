@@ -7,7 +7,7 @@ import { Source } from './source.js';
 
 const CHUNK_BYTES = 1 << 20;
 
-/** Counts while it reads, because a pipe has no size to ask for and may never end. `kind` is for messages. */
+/** Unpacks gzip. Counts while it reads, because a pipe has no size to ask for and may never end. `kind` is for messages. */
 export async function readSource(path: string, kind: string, limit: number): Promise<Source> {
   const chunks = new Chunks(limit);
   try {
@@ -18,9 +18,18 @@ export async function readSource(path: string, kind: string, limit: number): Pro
       await file.close();
     }
   } catch (cause) {
-    throw fileError('read', path, cause);
+    // Standard input cannot be opened by name if it is a socket, as it is for a child of Node.
+    if (path !== '/dev/stdin' || (cause as NodeJS.ErrnoException).code !== 'ENXIO')
+      throw fileError('read', path, cause);
+    for await (const chunk of process.stdin) if (!chunks.add(chunk)) break;
   }
-  return chunks.toSource(path, kind);
+  const bytes = chunks.joined();
+  if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) return toSource(path, bytes, kind, limit);
+  const { unpack, unpackHead } = await import('./gzip.js');
+  refuseBinary(path, unpackHead(bytes), kind);
+  const unpacked = bytes.length > limit ? undefined : unpack(path, bytes, limit);
+  if (!unpacked) throw new InputError(`${tooLarge(path, kind, limit).message} when it is unpacked`);
+  return toSource(path, unpacked, kind, limit);
 }
 
 export function readSourceSync(path: string, kind: string, limit: number): Source {
@@ -35,7 +44,7 @@ export function readSourceSync(path: string, kind: string, limit: number): Sourc
   } catch (cause) {
     throw fileError('read', path, cause);
   }
-  return chunks.toSource(path, kind);
+  return toSource(path, chunks.joined(), kind, limit);
 }
 
 export function tooLarge(file: string, kind: string, limit: number): InputError {
@@ -51,15 +60,23 @@ class Chunks {
 
   /** Subtracts `count` bytes from `room`, and returns whether to keep reading. */
   keep(count: number): boolean {
-    this.kept.push(Buffer.from(this.room.subarray(0, count)));
-    this.size += count;
-    return count > 0 && this.size <= this.limit;
+    return count > 0 && this.add(Buffer.from(this.room.subarray(0, count)));
   }
 
-  toSource(path: string, kind: string): Source {
-    // Check for binary data before the size, because a file that large is most likely a capture.
-    refuseBinary(path, Buffer.concat(this.kept, Math.min(this.size, CHUNK_BYTES)), kind);
-    if (this.size > this.limit) throw tooLarge(path, kind, this.limit);
-    return new Source(path, normaliseText(decodeText(Buffer.concat(this.kept))));
+  add(chunk: Buffer): boolean {
+    this.kept.push(chunk);
+    this.size += chunk.length;
+    return this.size <= this.limit;
   }
+
+  joined(): Buffer {
+    return Buffer.concat(this.kept.splice(0));
+  }
+}
+
+function toSource(path: string, bytes: Buffer, kind: string, limit: number): Source {
+  // Check for binary data before the size, because a file that large is most likely a capture.
+  refuseBinary(path, bytes.subarray(0, CHUNK_BYTES), kind);
+  if (bytes.length > limit) throw tooLarge(path, kind, limit);
+  return new Source(path, normaliseText(decodeText(bytes)));
 }

@@ -120,7 +120,8 @@ test('files that are no text are named', async (t) => {
   for (const [bytes, message] of [
     [Buffer.from('d4c3b2a102000400', 'hex'), /packet capture/],
     [Buffer.from('0a0d0d0a1c0000004d3c2b1a', 'hex'), /packet capture/],
-    [gzipSync(NFT), /compressed/],
+    [Buffer.from('28b52ffd00', 'hex'), /compressed/],
+    [gzipSync(Buffer.from('d4c3b2a102000400', 'hex')), /packet capture/],
     [Buffer.from('7f454c4602010100', 'hex'), /binary data/],
   ]) {
     await t.throwsAsync(loadRules(saved(bytes)), { instanceOf: InputError, message });

@@ -5,6 +5,7 @@ import { FAMILIES } from '../../packet/packet.js';
 import { IP } from '../../packet/protocols.js';
 import type { Firewall } from '../../rules/chains.js';
 import { errorAt, noticeAt, quote, type Source, type SourceLocation } from '../../text/source.js';
+import type { GivenSets } from '../given-sets.js';
 import { Namespace } from '../namespace.js';
 import { readBlock, readStatements } from './blocks.js';
 import { readChainStatement, readCountedRule } from './chain.js';
@@ -30,8 +31,11 @@ const OBJECTS = ['counter', 'quota', 'limit', 'ct', 'flowtable', 'secmark', 'syn
 const CHANGING = /\b(notrack|queue|xt target|include)\b|\w(?<!mark|nftrace|priority)[ \t]+set\b/i;
 
 /** Undefined for a file that says nothing at all. Without `includes`, no other file is read. */
-export function parseNft(source: Source, { includes }: { readonly includes?: Includes }): Firewall | undefined {
-  return new FileReader(includes).read(source);
+export function parseNft(
+  source: Source,
+  { includes, sets }: { readonly includes?: Includes; readonly sets?: GivenSets },
+): Firewall | undefined {
+  return new FileReader(includes).read(source, sets);
 }
 
 class FileReader {
@@ -43,10 +47,11 @@ class FileReader {
 
   constructor(private readonly includes: Includes | undefined) {}
 
-  read(source: Source): Firewall | undefined {
+  read(source: Source, sets?: GivenSets): Firewall | undefined {
     this.readFile(source, (lexer) => this.readTop(lexer));
     const tables = this.bare ? [this.bare.table] : this.tables.values();
     if (tables.length === 0) return undefined;
+    if (sets) for (const table of tables) fillSets(table, sets);
     const chains = tables.flatMap((table) => {
       const why = table.dormant
         ? 'it is dormant'
@@ -188,6 +193,10 @@ class FileReader {
     chain.location = location;
     this.readBody(lexer, kind, (inner) => readChainStatement(inner, table, chain));
   }
+}
+
+function fillSets(table: Table, given: GivenSets): void {
+  for (const name of given.names) table.sets.get(name)?.fill((family) => given.addresses(name, family), table.location);
 }
 
 /** It insists on `KIND NAME { … }`, since a rule that has strayed out of its chain may start with the same word. */

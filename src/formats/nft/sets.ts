@@ -1,5 +1,7 @@
 /** Named sets and maps. */
-import { quote } from '../../text/source.js';
+import { ADDRESS_BITS, type IpFamily } from '../../packet/address.js';
+import type { RangeSet } from '../../packet/ranges.js';
+import { errorAt, quote, type SourceLocation } from '../../text/source.js';
 import { readBlock } from './blocks.js';
 import { type CellType, Elements } from './elements.js';
 import { TYPES } from './fields.js';
@@ -25,6 +27,15 @@ export class NamedSet {
     if (!this.#elements) throw lexer.error(user, `the set ${quote(this.name)} needs its 'type' first`);
     this.#elements.limit ??= this.#limit;
     return this.#elements;
+  }
+
+  /** Adds addresses from another file. */
+  fill(addressesOf: (family: IpFamily) => RangeSet, table: SourceLocation): void {
+    const elements = this.#elements;
+    const [type, ...others] = elements?.types ?? [];
+    if (!elements || typeof type !== 'object' || !type.hosts || others.length > 0 || elements.mapsTo)
+      throw errorAt(table, `${quote(this.name)} in this table is no set of addresses, so --set cannot fill it`);
+    for (const range of addressesOf(type.bits === ADDRESS_BITS.ipv4 ? 'ipv4' : 'ipv6')) elements.columns[0].push(range);
   }
 
   flush(): void {
