@@ -21,7 +21,8 @@ console.error(`booting Linux ${kernel.version}`);
 const qemu = spawn(
   'qemu-system-x86_64',
   [
-    ...['-accel', 'tcg', '-smp', '2', '-m', '2048', '-nic', 'none', '-no-reboot'],
+    // With a thread for each CPU, Node sometimes crashes in the guest as it starts.
+    ...['-accel', 'tcg,thread=single', '-smp', '2', '-m', '2048', '-nic', 'none', '-no-reboot'],
     ...CARDS,
     ...['-display', 'none', '-monitor', 'none', '-serial', 'stdio'],
     ...['-kernel', kernel.image, '-initrd', initramfs, '-append', 'console=ttyS0 loglevel=1 panic=-1'],
