@@ -2,6 +2,7 @@
 import { Algebra } from '../compile/packet-sets.js';
 import type { IpFamily } from '../packet/address.js';
 import type { Verdict } from '../packet/packet.js';
+import { inOrder, verdictOfList } from '../rules/lists-as-rules.js';
 import type { Match, Rule, RuleSet } from '../rules/model.js';
 import { Budget, OutOfBudget } from './boxes.js';
 import { type Host, KINDS, Traffic, type TrafficKind } from './coverage-kinds.js';
@@ -85,6 +86,11 @@ function judgeKind(
   );
   const exceptions = describePackets(opposite, traffic);
   if (cases[0] === DHCP && rule.verdict === 'drop') exceptions.push('DHCP');
+  for (const list of inOrder(ruleSet.lists ?? [])) {
+    const words = `sources on ${list.kind === 'allow' ? 'an allow' : 'a block'} list`;
+    if (verdictOfList(list) !== rule.verdict && list[traffic.family].length > 0 && !exceptions.includes(words))
+      exceptions.push(words);
+  }
   if (omitted.has(rule.verdict === 'drop' ? 'accept' : 'drop')) exceptions.push('what further rules match');
   return { rule, exceptions, exact: exceptions.length === 0 || (omitted.size === 0 && !budget.spent) };
 }

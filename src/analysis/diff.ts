@@ -1,10 +1,12 @@
 /** Whether two rule sets treat every packet alike. */
-import { columnsOf } from '../compile/columns.js';
 import { InputError } from '../errors.js';
 import { formatPacket } from '../packet/words/format.js';
+import { listsAsRules } from '../rules/lists-as-rules.js';
 import type { RuleSet } from '../rules/model.js';
 import { type Box, type Budget, holds, meet, OUT_OF_REACH, overlap } from './boxes.js';
-import { type Decision, decisionOf } from './explain.js';
+import { haveSameRules, partsOf, sideOf } from './diff-statements.js';
+import { type Decision, decisionAmongLists } from './explain.js';
+import { Outcomes } from './outcomes.js';
 import { DEFAULT_BUDGET, Space, UNDECIDED, withBudget } from './space.js';
 
 export interface Difference {
@@ -12,6 +14,11 @@ export interface Difference {
   readonly packet: string;
   readonly old: Decision;
   readonly new: Decision;
+  /**
+   * Set if the packet meets limits or dynamic sets. The two rules then give opposite verdicts in some state of those, or
+   * are where the files start to use them differently. So `explain` may show no difference.
+   */
+  readonly stateful?: true;
 }
 
 export interface Diff {
@@ -19,7 +26,7 @@ export interface Diff {
   readonly outcome: 'same' | 'different' | 'undecided';
   /** Whether every pair of rules was settled. If not, there may be further differences. */
   readonly complete: boolean;
-  /** One for each pair of rules that give some packet opposite verdicts. */
+  /** One for each pair of rules that give some packet opposite verdicts, or use limits and sets differently. */
   readonly differences: readonly Difference[];
   readonly notices: readonly string[];
 }
@@ -43,37 +50,58 @@ export function diff(before: RuleSet, after: RuleSet, options: AnalysisOptions =
   const found = new Map<string, Difference>();
   let complete = true;
   let outOfReach = false;
-  const columns = columnsOf(before, after);
-  const news = Space.of(after, columns);
-  Space.of(before, columns).forEach((old, family) => {
+  const outcomes = new Outcomes();
+  const [olds, news] = Space.ofEach([before, after].map(listsAsRules));
+  olds.forEach((old, family) => {
     const next = news[family];
     const taken = new Uint8Array(next.boxes.length);
-    old.boxes.forEach((box, entry) => {
+    /** Looks for differences among the packets that these two would decide. */
+    const compare = (entry: number, rival: number, near: Surroundings, budget: Budget): void => {
+      const whole = meet(old.boxes[entry], next.boxes[rival]);
+      const add = (
+        rules: readonly [number, number],
+        region: Box,
+        covers: () => readonly Box[],
+        stateful: boolean,
+      ): void => {
+        // Rule 0 gives one verdict in a family that is judged, and may give the other elsewhere.
+        const pair = `${rules} ${rules[0] || old.verdict(entry)}`;
+        if (found.has(pair) && (stateful || !found.get(pair)?.stateful)) return;
+        const packet = old.findExample(region, covers(), budget);
+        if (!packet) return;
+        const [was, is] = [decisionAmongLists(before, rules[0], packet), decisionAmongLists(after, rules[1], packet)];
+        found.set(pair, { packet: formatPacket(packet), old: was, new: is, ...(stateful && { stateful }) });
+      };
+      const earlier = (): Box[] => near.covers(whole, rival, budget);
+      const sides = [sideOf(old, entry, whole, budget), sideOf(next, rival, whole, budget)] as const;
+      if (sides.every(({ met }) => met.length === 0)) {
+        if (old.verdict(entry) !== next.verdict(rival)) add([old.rule(entry), next.rule(rival)], whole, earlier, false);
+      } else if (!haveSameRules(sides, whole, outcomes, budget)) {
+        for (const { region, covers, paths } of partsOf(sides, whole, earlier(), budget)) {
+          const stateful = paths.some(({ rules }) => rules.length > 0);
+          for (const rules of outcomes.differences(...paths, budget)) add(rules, region, () => covers, stateful);
+        }
+      }
+    };
+    for (let entry = 0; entry < old.boxes.length; entry++) {
+      if (!old.isSure(entry)) continue;
       const near =
         found.size < MOST_DIFFERENCES ? ask((budget) => surroundings(old, entry, next, taken, budget)) : UNDECIDED;
       complete &&= near !== UNDECIDED;
-      if (near === UNDECIDED) return;
+      if (near === UNDECIDED) continue;
       for (const rival of near.rivals) {
-        const pair = `${old.rule(entry)} ${next.rule(rival)} ${old.verdict(entry)}`;
-        if (found.has(pair)) continue;
-        const region = meet(box, next.boxes[rival]);
-        const packet = ask(
-          (budget) => old.findExample(region, near.covers(region, rival, budget), budget),
+        const answer = ask(
+          (budget) => compare(entry, rival, near, budget),
           () => {
             outOfReach = true;
           },
         );
-        complete &&= packet !== UNDECIDED;
-        if (packet === UNDECIDED || !packet) continue;
-        const [was, is] = [decisionOf(before, old.rule(entry), packet), decisionOf(after, next.rule(rival), packet)];
-        found.set(pair, { packet: formatPacket(packet), old: was, new: is });
+        complete &&= answer !== UNDECIDED;
       }
-    });
+    }
   });
-  const last = (rule: number): number => rule || Number.MAX_SAFE_INTEGER;
-  const differences = [...found.values()].sort(
-    (a, b) => last(a.old.rule) - last(b.old.rule) || last(a.new.rule) - last(b.new.rule),
-  );
+  const place = ({ rule, list }: Decision): number => (list ? 0 : rule || Number.MAX_SAFE_INTEGER);
+  const differences = [...found.values()].sort((a, b) => place(a.old) - place(b.old) || place(a.new) - place(b.new));
   const alike = [before, after].map(({ families }) => families.filter((family) => family !== 'other').join());
   const notices =
     alike[0] === alike[1]
@@ -88,35 +116,36 @@ export function diff(before: RuleSet, after: RuleSet, options: AnalysisOptions =
   };
 }
 
+interface Surroundings {
+  readonly rivals: readonly number[];
+  readonly covers: (region: Box, rival: number, budget: Budget) => Box[];
+}
+
 /** With more neighbours than this, asking the index again for each rival is quicker than going through them. */
 const MANY = 256;
 
 /**
  * Finds an old entry's rivals: the new entries that overlap it and give the opposite verdict. Such a pair differs if some
- * packet in both matches no earlier entry of either file.
+ * packet in both matches no earlier entry of either file. Entries with statements are left out here, but where there
+ * are any, the two files can also differ on the way to one verdict.
  *
  * So a pair is skipped if an entry before one of the two holds all of the other. That leaves few pairs where the files have
  * most rules in common. `taken` marks the new entries that some old entry so far holds completely.
  */
-function surroundings(
-  old: Space,
-  entry: number,
-  next: Space,
-  taken: Uint8Array,
-  budget: Budget,
-): { rivals: number[]; covers: (region: Box, rival: number, budget: Budget) => Box[] } {
+function surroundings(old: Space, entry: number, next: Space, taken: Uint8Array, budget: Budget): Surroundings {
   const box = old.boxes[entry];
-  const theirs = next.neighbours(box, budget);
+  const theirs = next.neighbours(box, budget).filter((other) => next.isSure(other));
+  const stateful = old.unsure.length + next.unsure.length > 0;
   const last = theirs.find((other) => holds(next.boxes[other], box)) ?? next.entries.count;
-  const rivals = theirs.filter((other) => other <= last && !taken[other] && next.verdict(other) !== old.verdict(entry));
+  const rivals = theirs.filter(
+    (other) => other <= last && !taken[other] && (stateful || next.verdict(other) !== old.verdict(entry)),
+  );
   for (const other of theirs) if (holds(box, next.boxes[other])) taken[other] = 1;
   const ours = rivals.length > 0 ? old.neighbours(box, budget) : [];
   const earlier = (space: Space, near: readonly number[], limit: number, region: Box, own: Budget): Box[] => {
     const candidates = near.length > MANY ? space.neighbours(region, own) : near;
     own.spend(candidates.length);
-    return candidates
-      .filter((other) => other < limit && overlap(space.boxes[other], region))
-      .map((other) => space.boxes[other]);
+    return space.covers(candidates.filter((other) => other < limit && overlap(space.boxes[other], region)));
   };
   return {
     rivals,

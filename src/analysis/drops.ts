@@ -11,7 +11,7 @@ export function dropsNothing(ruleSet: RuleSet): boolean {
   return judged.every((space) =>
     space.boxes.every((box, entry) => {
       if (space.verdict(entry) === 'accept') return true;
-      return ask((budget) => space.findClear(box, space.boxes.slice(0, entry), budget)) === undefined;
+      return ask((budget) => space.findClear(box, space.covers([...Array(entry).keys()]), budget)) === undefined;
     }),
   );
 }

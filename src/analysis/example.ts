@@ -5,32 +5,28 @@ import { findFrame, NOT_KNOWN } from '../packet/craft/find.js';
 import { dissect, PARSED } from '../packet/dissect.js';
 import { type ExtraField, fieldNamed } from '../packet/fields.js';
 import * as K from '../packet/key.js';
-import { packetOfKey } from '../packet/key-of-packet.js';
+import { keyOfPacket, packetOfKey } from '../packet/key-of-packet.js';
 import { Layers } from '../packet/layers.js';
 import type { Packet } from '../packet/packet.js';
 import { valueInFrame } from '../packet/values.js';
 import { frameIfPossible } from '../packet/words/frame.js';
 import { LENGTH_FIELDS } from '../rules/field-match.js';
+import { ORDINARY, type Reduced } from './address-classes.js';
 import { type Box, type Budget, holds, OutOfReach } from './boxes.js';
 
 /** What a step of the search for a frame costs, and what making a packet's frame does, in comparisons of two boxes. */
 const [STEP, FRAME] = [8, 1000];
+const ADDRESS_WORDS = [...K.SADDR_WORDS, ...K.DADDR_WORDS];
 
-/** The key in the box that is nearest to an ordinary one. Its addresses are those set aside for documentation. */
+/** The key in the box that is nearest to an ordinary one. */
 export function ordinaryKey({ family }: Entries, box: Box): K.Key {
   const key = K.createKey();
   const near = (field: number, wish: number): void => {
     key[field] = Math.min(Math.max(wish, box[2 * field]), box[2 * field + 1]);
   };
-  const [source, destination] =
-    family === K.IPV6
-      ? [
-          [0x2001_0db8, 0, 0, 7],
-          [0x2001_0db8, 0, 0, 1],
-        ]
-      : [[0xc633_6407], [0xc000_0201]];
-  for (const [word, wish] of source.entries()) near(K.SADDR_WORDS[word], wish);
-  for (const [word, wish] of destination.entries()) near(K.DADDR_WORDS[word], wish);
+  const ip = family === K.IPV6 ? 'ipv6' : 'ipv4';
+  const wish = keyOfPacket({ family: ip, ...ORDINARY[ip] });
+  for (const word of family === K.IPV6 ? ADDRESS_WORDS : [K.SADDR, K.DADDR]) near(word, wish[word]);
   near(K.VLAN, 0);
   near(K.PROTOCOL, 6);
   near(K.TRANSPORT, K.BOTH_PORTS);
@@ -68,16 +64,23 @@ export function frameIn(entries: Entries, box: Box, budget: Budget): Buffer | un
  * A packet of `clear`, which is a part of `region` that has one and that no cover touches. It names only the fields without
  * which it would leave the region or meet a cover. That is checked on the frame that its words give.
  */
-export function exampleIn(entries: Entries, clear: Box, region: Box, covers: readonly Box[], budget: Budget): Packet {
+export function exampleIn(
+  entries: Entries,
+  clear: Box,
+  region: Box,
+  covers: readonly Box[],
+  budget: Budget,
+  restore: Reduced['restore'],
+): Packet {
   const plain = packetOfKey(ordinaryKey(entries, clear));
-  if (!testsColumns(entries, clear)) return plain;
+  if (!testsColumns(entries, clear)) return restore(plain);
   const serves = (packet: Packet): boolean => {
     budget.spend(FRAME + covers.length);
-    const frame = frameIfPossible(packet);
-    const point = frame && pointOf(entries, frame);
+    const frame = frameIfPossible(restore(packet));
+    const point = frame && pointOf(entries, frame, packet);
     return point !== undefined && holds(region, point) && !covers.some((cover) => holds(cover, point));
   };
-  if (serves(plain)) return plain;
+  if (serves(plain)) return restore(plain);
   const frame = frameIn(entries, clear, budget);
   if (!frame || frame === NOT_KNOWN) throw new OutOfReach();
   const { packet, fields } = describe(entries, frame);
@@ -94,16 +97,18 @@ export function exampleIn(entries: Entries, clear: Box, region: Box, covers: rea
     }
   }
   if (kept === fields && !serves(having(kept))) throw new OutOfReach();
-  return having(kept);
+  return restore(having(kept));
 }
 
 const frameOf = (data: Buffer) => ({ data, start: 0, captured: data.length, length: data.length });
 
-/** The box that holds this frame alone. */
-function pointOf({ family, fields, columns }: Entries, data: Buffer): Box | undefined {
+/** The box that holds this frame alone, but with the packet's addresses, which may be the numbers of classes. */
+function pointOf({ family, fields, columns }: Entries, data: Buffer, packet: Packet): Box | undefined {
   const [frame, key, layers] = [frameOf(data), K.createKey(columns.length), new Layers()];
   if (dissect(frame, key, layers) !== PARSED || key[K.FAMILY] !== family) return undefined;
   new ColumnReader(columns).read(frame, layers, key);
+  const own = keyOfPacket(packet);
+  for (const word of ADDRESS_WORDS) key[word] = own[word];
   const values = [...key.subarray(0, fields), ...key.subarray(K.KEY_LENGTH)];
   return [...values.flatMap((value) => [value, value]), 0xff00 | key[K.TCP_FLAGS]];
 }

@@ -1,22 +1,20 @@
 /** Rules that could be deleted: those that no packet reaches, and those whose packets would get the same verdict without them. */
-import type { RuleSet } from '../rules/model.js';
+import type { Rule, RuleSet } from '../rules/model.js';
 import { type Box, type Budget, holds, meet, OutOfReach } from './boxes.js';
+import { findIdleSources, type Idle, testsOnlySources } from './idle-sources.js';
 import { Space, UNDECIDED, withBudget } from './space.js';
+import { changesState, Uses } from './state-use.js';
 
-export interface Idle {
-  readonly kind: 'never-matches' | 'redundant' | 'undecided';
-  /** The rules that take its packets now, or that would take them without it. 0 is the policy. */
-  readonly by: readonly number[];
-  /** Set if it is undecided whatever the budget. */
-  readonly outOfReach?: boolean;
-}
+export type { Idle };
 
 /**
  * By rule number. They can all be deleted together, so of two rules that stand in for each other, only one is here.
  * In a prefilter, a rule that accepts more than its line does covers nothing, and nothing is called redundant.
+ * The first `fixed` rules stand for lists, and are not examined.
  */
-export function findIdle(ruleSet: RuleSet, steps: number): Map<number, Idle> {
+export function findIdle(ruleSet: RuleSet, steps: number, fixed = 0): Map<number, Idle> {
   const { rules, approximate } = ruleSet;
+  if (rules.every(testsOnlySources)) return findIdleSources(ruleSet, steps, fixed);
   const spaces = Space.of(ruleSet);
   const ask = withBudget(steps);
   const idle = new Map<number, Idle>();
@@ -55,9 +53,12 @@ export function findIdle(ruleSet: RuleSet, steps: number): Map<number, Idle> {
       gone.add(rule);
     }
   };
-  for (let rule = 1; rule <= rules.length; rule++) examine(rule, 'never-matches', coveredBy);
-  for (let rule = approximate ? 0 : rules.length; rule > 0; rule--) {
-    if (!idle.has(rule) && !rules[rule - 1].log && !rules[rule - 1].caveat) examine(rule, 'redundant', replacedBy);
+  for (let rule = fixed + 1; rule <= rules.length; rule++) examine(rule, 'never-matches', coveredBy);
+  const selfContained = new Uses().selfContained(rules);
+  for (let rule = approximate ? 0 : rules.length; rule > fixed; rule--) {
+    const own = rules[rule - 1];
+    const onlyDecides = !own.log && !own.continues && (!own.statements || selfContained.has(own));
+    if (!idle.has(rule) && onlyDecides && !own.caveat) examine(rule, 'redundant', replacedBy);
   }
   return idle;
 }
@@ -70,13 +71,11 @@ type Question = (
   budget: Budget,
 ) => readonly number[] | undefined;
 
-const boxesAt = (space: Space, entries: readonly number[]): Box[] => entries.map((entry) => space.boxes[entry]);
-
 /** Names one earlier entry if it covers this one alone, and otherwise all that share a packet with it. */
 const coveredBy: Question = (space, entry, others, budget) => {
   const box = space.boxes[entry];
-  const earlier = others.filter((other) => other < entry);
-  if (space.findClear(box, boxesAt(space, earlier), budget)) return undefined;
+  const earlier = others.filter((other) => other < entry && space.isSure(other));
+  if (space.findClear(box, space.covers(earlier), budget)) return undefined;
   const alone = earlier.find((other) => holds(space.boxes[other], box));
   if (space.entries.columns.length === 0) return alone === undefined ? earlier : [alone];
   // Fields depend on one another, so boxes may overlap and share no real packet, or one may hold all of another's.
@@ -89,10 +88,15 @@ const coveredBy: Question = (space, entry, others, budget) => {
 
 const replacedBy: Question = (space, entry, others, budget) => {
   const shared = (place: number): Box => meet(space.boxes[entry], space.boxes[others[place]]);
-  const before = (place: number): Box[] => boxesAt(space, others.slice(0, place));
+  const before = (place: number): Box[] => space.covers(others.slice(0, place));
   const takes = (place: number): boolean =>
     others[place] > entry && space.findClear(shared(place), before(place), budget) !== undefined;
-  const agrees = (other: number): boolean => space.verdict(other) === space.verdict(entry);
+  const ownOf = (other: number): Partial<Rule> => space.ruleSet.rules[space.rule(other) - 1] ?? {};
+  // A packet that gets to a limit or changes a set has an effect on other packets.
+  const agrees = (other: number): boolean =>
+    space.verdict(other) === space.verdict(entry) &&
+    !ownOf(other).continues &&
+    !ownOf(other).statements?.some(changesState);
   let outOfReach: OutOfReach | undefined;
   for (const [place, other] of others.entries()) {
     try {

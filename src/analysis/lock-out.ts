@@ -1,15 +1,20 @@
 /** Whether rules would drop traffic that a host needs. */
 import { type ExtraField, fieldNamed } from '../packet/fields.js';
 import type { Packet } from '../packet/packet.js';
-import type { Rule, RuleSet } from '../rules/model.js';
-import { judge, keyFieldsHold } from '../rules/scan.js';
+import type { AddressList, Rule, RuleSet } from '../rules/model.js';
+import { keyFieldsHold, listsHolding } from '../rules/scan.js';
+import { type Fate, fatesOf } from './fates.js';
 import type { Need } from './needs.js';
+import { isSure } from './state-use.js';
 import { variantsOf } from './variants.js';
 
 export interface Risk {
   readonly need: Need;
-  /** The rule that drops it, or 0 for the policy. */
+  /** The rule that drops it, or 0 for a list or the policy. */
   readonly rule: number;
+  readonly list?: AddressList;
+  /** Set if it is dropped only in some states of limits or dynamic sets. */
+  readonly stateful?: boolean;
   /** Set if it is dropped only with some values of these fields. */
   readonly dependsOn?: readonly ExtraField[];
 }
@@ -18,18 +23,32 @@ const mayHold = ({ matches }: Rule, packet: Packet): boolean => matches.some((ma
 
 /** One for each rule that drops some plausible form of the packet. */
 function risksTo(ruleSet: RuleSet, need: Need, packet: Packet): Risk[] {
+  const [list] = listsHolding(ruleSet, packet);
+  if (list) return list.kind === 'block' ? [{ need, rule: 0, list }] : [];
   const numbers: number[] = [];
-  for (const [index, rule] of ruleSet.rules.entries()) {
+  for (let index = 0; index < ruleSet.rules.length; index++) {
+    const rule = ruleSet.rules[index];
     if (!mayHold(rule, packet)) continue;
     numbers.push(index + 1);
-    if (rule.matches.some((match) => !match.extra && keyFieldsHold(match, packet))) break;
+    if (isSure(rule) && rule.matches.some((match) => !match.extra && keyFieldsHold(match, packet))) break;
   }
   const rules = numbers.map((number) => ruleSet.rules[number - 1]);
   const { packets, fields } = variantsOf(rules, packet, need.varies ?? {});
-  const drops = packets.map((each) => judge({ ...ruleSet, rules }, each)).filter(({ verdict }) => verdict === 'drop');
-  const droppers = [...new Set(drops.map(({ rule }) => numbers[rule - 1] ?? 0))];
-  return droppers.map((rule) => ({ need, rule, ...(drops.length < packets.length && { dependsOn: fields }) }));
+  const fates = packets.map((each) => fatesOf({ ...ruleSet, rules }, each, !need.ownSource));
+  const atRisk = fates.filter((own) => own.some(({ verdict }) => verdict === 'drop'));
+  const isDropped = (own: readonly Fate[]): boolean => own.every(({ verdict }) => verdict === 'drop');
+  const droppers = (some: readonly Fate[][]): number[] =>
+    some.flat().flatMap(({ rule, verdict }) => (verdict === 'drop' ? (numbers[rule - 1] ?? 0) : []));
+  const certain = new Set(droppers(atRisk.filter(isDropped).map((own) => own.slice(-1))));
+  return [...new Set([...certain, ...droppers(atRisk)])].map((rule) => ({
+    need,
+    rule,
+    ...(atRisk.length < packets.length && { dependsOn: fields }),
+    ...(!certain.has(rule) && { stateful: true }),
+  }));
 }
+
+const isCertain = ({ dependsOn, stateful }: Risk): boolean => !dependsOn && !stateful;
 
 function risksOf(ruleSet: RuleSet, need: Need): Risk[] {
   const risks = need.packets.map((packet) => risksTo(ruleSet, need, packet));
@@ -37,7 +56,10 @@ function risksOf(ruleSet: RuleSet, need: Need): Risk[] {
 }
 
 const firstOfEach = (risks: readonly Risk[]): Risk[] =>
-  risks.filter((risk) => risk === risks.find(({ need }) => need.what === risk.need.what));
+  risks.filter((risk) => {
+    const alike = risks.filter(({ need }) => need.what === risk.need.what);
+    return risk === (alike.find(({ stateful }) => !stateful) ?? alike[0]);
+  });
 
 /** At most one for each `what`. */
 export function findRisks(ruleSet: RuleSet, needs: readonly Need[]): Risk[] {
@@ -49,20 +71,29 @@ export function findNewRisks(before: RuleSet, after: RuleSet, rule: Rule, needs:
   const touched = needs.filter(({ packets }) => packets.some((packet) => mayHold(rule, packet)));
   const risks = touched.flatMap((need) => {
     const known = risksOf(before, need);
-    if (known.some(({ dependsOn }) => !dependsOn)) return [];
+    if (known.some(isCertain)) return [];
     const texts = new Set(known.map((risk) => before.rules[risk.rule - 1]?.text));
     // Deleting a rule that accepts can leave more packets to a rule that already dropped some.
     const widens = rule.verdict === 'accept' && after.rules.length < before.rules.length;
     return risksOf(after, need).filter(
-      (risk) => widens || !risk.dependsOn || !texts.has(after.rules[risk.rule - 1]?.text),
+      (risk) => widens || isCertain(risk) || !texts.has(after.rules[risk.rule - 1]?.text),
     );
   });
   return firstOfEach(risks);
 }
 
-export function describeRisk({ file, rules }: RuleSet, { need, rule, dependsOn }: Risk): string {
-  const { line, file: own = file } = rules[rule - 1] ?? {};
+export function describeRisk({ file, rules }: RuleSet, risk: Risk): string {
+  const { line, file: own = risk.list?.file ?? file } = rules[risk.rule - 1] ?? {};
+  return `${own}${line ? `:${line}` : ''}: ${riskInWords(risk)}.`;
+}
+
+export function riskInWords({ need, rule, list, dependsOn, stateful }: Risk): string {
   const nouns = dependsOn?.map((field) => fieldNamed(field).noun).join(' and ');
-  const effect = nouns ? `may drop ${need.what}, depending on its ${nouns}` : `drops ${need.what}`;
-  return `${own}${line ? `:${line}` : ''}: ${rule > 0 ? `rule ${rule}` : 'the policy'} ${effect}. ${need.advice}.`;
+  const causes = [nouns && `its ${nouns}`, stateful && 'limits or dynamic sets'].filter(Boolean).join(' and on ');
+  const effect = causes ? `may drop ${need.what}, depending on ${causes}` : `drops ${need.what}`;
+  // A rule cannot undo what a list does, since lists come first.
+  const advice = list
+    ? `${need.advice.split('. ')[0]}. Put ${need.senders ?? 'its senders'} on an --allow list`
+    : need.advice;
+  return `${list ? 'the block list' : rule > 0 ? `rule ${rule}` : 'the policy'} ${effect}. ${advice}`;
 }

@@ -11,6 +11,10 @@ export interface Need {
   /** What follows if it is dropped, and what to do. */
   readonly advice: string;
   readonly packets: readonly Packet[];
+  /** What an allow list must hold to let it in. */
+  readonly senders?: string;
+  /** Set if the sender is a known one, which may well exceed its own limit or get into a dynamic set. */
+  readonly ownSource?: boolean;
   /** The plausible values of fields that are not known. A packet is at risk if it is dropped with any of them. */
   readonly varies?: Extra<RangeSet>;
 }
@@ -55,6 +59,7 @@ export const NEIGHBOUR_DISCOVERY: readonly Need[] = [
   what: 'IPv6 neighbour discovery',
   advice:
     "IPv6 then stops working. Put 'icmpv6 type { nd-router-advert, nd-neighbor-solicit, nd-neighbor-advert } accept' first",
+  senders: 'fe80::/10',
   packets: [
     {
       family: 'ipv6',
@@ -90,6 +95,24 @@ export const PATH_MTU: readonly Need[] = [
   })),
 }));
 
+/** A client that has no address yet sends from 0.0.0.0, and both ends of DHCPv6 use link-local addresses. */
+export const DHCP: readonly Need[] = [
+  {
+    what: 'DHCP requests',
+    advice: 'A DHCP server or relay on this host then hears no new client',
+    senders: '0.0.0.0',
+    packets: [{ family: 'ipv4', saddr: 0n, daddr: 0xffff_ffffn, protocol: UDP, sport: 68n, dport: 67n }],
+  },
+  {
+    what: 'DHCPv6',
+    advice: 'This host then gets no lease',
+    senders: 'fe80::/10',
+    packets: [
+      { family: 'ipv6', saddr: LINK_LOCAL + 2n, daddr: LINK_LOCAL + 1n, protocol: UDP, sport: 547n, dport: 546n },
+    ],
+  },
+];
+
 export const REPLIES: readonly Need[] = [
   {
     protocol: TCP,
@@ -118,11 +141,15 @@ export function sshNeeds(connection: string | undefined): Need[] {
     dport: BigInt(parts[4]),
   };
   const headers = client.family === 'ipv4' ? 40n : 60n;
-  const advice = 'If it arrives on this interface, you will be locked out';
+  const common = {
+    advice: 'If it arrives on this interface, you will be locked out',
+    senders: parts[1],
+    ownSource: true,
+  };
   return [
     {
       what: `your SSH connection from ${parts[1]}`,
-      advice,
+      ...common,
       packets: [
         {
           ...packet,
@@ -135,7 +162,7 @@ export function sshNeeds(connection: string | undefined): Need[] {
     },
     {
       what: `a new SSH connection from ${parts[1]}`,
-      advice,
+      ...common,
       packets: [
         {
           ...packet,

@@ -1,13 +1,14 @@
-/** One family of a rule set, as boxes in file order. */
+/** One family of a rule set, as boxes in file order. Its lists are not among them: see `listsAsRules`. */
 
+import { columnsOf } from '../compile/columns.js';
 import type { Entries } from '../compile/entries.js';
 import { expandRules } from '../compile/expand.js';
-import type { Column } from '../packet/columns.js';
 import { NOT_KNOWN } from '../packet/craft/find.js';
 import * as K from '../packet/key.js';
 import type { Packet, Verdict } from '../packet/packet.js';
 import { FAMILIES } from '../packet/packet.js';
 import type { RuleSet } from '../rules/model.js';
+import { type Reduced, reduceSets } from './address-classes.js';
 import {
   type Box,
   Budget,
@@ -23,6 +24,7 @@ import {
 } from './boxes.js';
 import { exampleIn, frameIn, testsColumns } from './example.js';
 import { Neighbours } from './neighbours.js';
+import { isSure } from './state-use.js';
 
 /** In comparisons of two boxes, of which a core makes some tens of millions a second. */
 export const DEFAULT_BUDGET = 1_000_000_000;
@@ -33,20 +35,42 @@ export class Space {
   /** The last one holds every packet, and stands for the policy. */
   readonly boxes: readonly Box[];
   readonly impossible: readonly Box[];
+  /** The entries of rules with statements. Such an entry may let a packet go on, so it covers nothing. */
+  readonly unsure: readonly number[];
   private index: Neighbours | undefined;
 
-  /** Two spaces can be compared only if they have the same columns. */
-  static of(ruleSet: RuleSet, columns?: readonly Column[]): Space[] {
-    return expandRules(ruleSet, columns).map((entries) => new Space(ruleSet, entries));
+  static of(ruleSet: RuleSet): Space[] {
+    return Space.ofEach([ruleSet])[0];
+  }
+
+  /** Only spaces that were made together can be compared. */
+  static ofEach(given: readonly RuleSet[]): Space[][] {
+    const { ruleSets, restore } = reduceSets(given);
+    const columns = columnsOf(...ruleSets);
+    return ruleSets.map((ruleSet) =>
+      expandRules(ruleSet, columns).map((entries) => new Space(ruleSet, entries, restore)),
+    );
   }
 
   private constructor(
-    private readonly ruleSet: RuleSet,
+    readonly ruleSet: RuleSet,
     readonly entries: Entries,
+    private readonly restore: Reduced['restore'],
   ) {
     const whole = wholeBox(entries);
     this.boxes = [...boxesOf(entries).map((box) => meet(box, whole)), whole];
     this.impossible = impossibleBoxes(entries);
+    this.unsure = [...this.boxes.keys()].filter((entry) => !this.isSure(entry));
+  }
+
+  isSure(entry: number): boolean {
+    return entry >= this.entries.count || isSure(this.ruleSet.rules[this.rule(entry) - 1]);
+  }
+
+  /** The boxes of those entries that are sure to decide their packets. */
+  covers(entries: readonly number[]): Box[] {
+    const sure = this.unsure.length > 0 ? entries.filter((entry) => this.isSure(entry)) : entries;
+    return sure.map((entry) => this.boxes[entry]);
   }
 
   /** 0 for the last box. */
@@ -94,15 +118,16 @@ export class Space {
   findExample(region: Box, covers: readonly Box[], budget: Budget): Packet | undefined {
     const found = this.findClear(region, covers, budget);
     if (!found) return undefined;
+    const example = (clear: Box): Packet => exampleIn(this.entries, clear, region, covers, budget, this.restore);
     const whole = narrowed(this.boxes[this.entries.count], K.TRANSPORT, K.BOTH_PORTS, K.BOTH_PORTS);
     const plain = narrowed(whole, K.VLAN, 0, 0);
     for (const wish of [narrowed(plain, K.PROTOCOL, 6, 6), narrowed(plain, K.PROTOCOL, 17, 17), plain, whole]) {
       const nicer =
         overlap(region, wish) &&
         attempt(budget, 100_000 + 50 * covers.length, (own) => this.findClear(meet(region, wish), covers, own));
-      if (nicer && nicer !== UNDECIDED) return exampleIn(this.entries, nicer, region, covers, budget);
+      if (nicer && nicer !== UNDECIDED) return example(nicer);
     }
-    return exampleIn(this.entries, found, region, covers, budget);
+    return example(found);
   }
 }
 

@@ -1,7 +1,6 @@
 import type { ClassifierName } from '../classify/names.js';
 import { type Plan, planRules } from '../classify/plan.js';
 import type { Entries } from '../compile/entries.js';
-import { expandRules } from '../compile/expand.js';
 import { Controller } from '../control/controller.js';
 import { BATCH, Harness, type Trace } from '../kernel/bench-harness.js';
 import { Filter } from '../kernel/filter.js';
@@ -12,6 +11,7 @@ import { Random } from './random.js';
 import type { TrafficShape } from './shape-names.js';
 import { burstLength, generateBursts } from './shapes.js';
 import { mean, median } from './statistics.js';
+import { targetsOf } from './targets.js';
 
 /** Far more than a branch predictor can learn. */
 const HEADERS = 131_072;
@@ -63,7 +63,7 @@ export async function bench(
   shapes: readonly TrafficShape[],
   onProgress?: (done: number, total: number) => void,
 ): Promise<BenchRow[]> {
-  const tables = expandRules(ruleSet);
+  const tables = targetsOf(ruleSet);
   const rows: BenchRow[] = [];
   for (const traffic of shapes) {
     const draws = classifiers.map((): BenchRow[] => []);

@@ -4,7 +4,7 @@ import { type Count, summarise, type Totals } from '../classify/totals.js';
 import { type Stateful, withState } from '../compile/with-state.js';
 import { FAMILIES, type Packet } from '../packet/packet.js';
 import type { RuleSet } from '../rules/model.js';
-import { judge } from '../rules/scan.js';
+import { judge, listsHolding } from '../rules/scan.js';
 
 export class StatedPackets {
   packets = 0;
@@ -13,10 +13,10 @@ export class StatedPackets {
 
   constructor(private readonly plain: RuleSet) {}
 
-  /** Counts a packet. Undefined if the rules do not ask for its state, so that the engine can judge its frame. */
+  /** Counts a packet. Undefined if the rules do not ask for its state or a list decides it, so that the engine can judge its frame. */
   judge(packet: Packet, length: number): { counted: RuleSet; counter: number } | undefined {
     this.stateful ??= withState(this.plain);
-    if (!this.stateful) return undefined;
+    if (!this.stateful || listsHolding(this.plain, packet).length > 0) return undefined;
     const { refined, listed, numbers } = this.stateful;
     const counter =
       numbers[judge(refined, packet).rule - 1] ?? fallbackCounters(listed)[FAMILIES.indexOf(packet.family)];

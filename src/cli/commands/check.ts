@@ -3,6 +3,7 @@ import type { Check, Finding } from '../../analysis/check.js';
 import type { Coverage } from '../../analysis/coverage.js';
 import { canRefine, refine } from '../../compile/refine.js';
 import { FOUND_SOMETHING, printable } from '../../errors.js';
+import { withLists } from '../../load/lists.js';
 import type { RuleSet } from '../../rules/model.js';
 import { countOf } from '../live-command.js';
 import { budgetOption, jsonOption } from '../options.js';
@@ -47,7 +48,7 @@ async function run(given: string | undefined, flags: Flags, command: Command): P
     import('../../analysis/dot.js'),
     import('../../load/load.js'),
   ]);
-  const ruleSet = await loadRules(rules, flags);
+  const ruleSet = await withLists(await loadRules(rules, flags), flags);
   const coverage = flags.prefilter ? await summarise(ruleSet) : undefined;
   if (!coverage) noticesToShow(ruleSet).forEach(notice);
   if (dot !== undefined) new Sink(dot, [rules, ...(ruleSet.includes ?? [])]).finish(dotLines(ruleSet));

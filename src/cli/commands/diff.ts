@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { Diff } from '../../analysis/diff.js';
 import { FOUND_SOMETHING, InputError, printable } from '../../errors.js';
+import { loadLists } from '../../load/lists.js';
 import type { RuleSet } from '../../rules/model.js';
 import { countOf } from '../live-command.js';
 import { budgetOption, jsonOption } from '../options.js';
@@ -38,11 +39,16 @@ async function run(first: string, second: string, flags: Flags): Promise<void> {
     import('../../analysis/diff.js'),
     import('../../load/load.js'),
   ]);
-  const load = (path: string, chain: string | undefined): Promise<RuleSet> =>
-    loadRules(path, { ...flags, chain: chain ?? flags.chain });
+  const own: RuleFlags = { ...flags, allow: undefined, block: undefined };
+  // Both files stand behind the same lists. Those are read once, since one may be a pipe.
+  const { lists, notices: ofLists } = await loadLists(flags);
+  const load = async (path: string, chain: string | undefined): Promise<RuleSet> => ({
+    ...(await loadRules(path, { ...own, chain: chain ?? flags.chain })),
+    lists,
+  });
   const ruleSets = [await load(first, flags.oldChain), await load(second, flags.newChain)];
   const result = diff(ruleSets[0], ruleSets[1], flags);
-  new Set([...ruleSets.flatMap(({ notices }) => notices), ...result.notices]).forEach(notice);
+  new Set([...ruleSets.flatMap(({ notices }) => notices), ...ofLists, ...result.notices]).forEach(notice);
   const approximate = ruleSets.some((each) => each.approximate);
   if (approximate)
     warn('this compares the two prefilters. The firewalls may also differ in what the filter cannot judge');
@@ -63,13 +69,17 @@ function format({ outcome, complete, differences }: Diff, outOfReach: boolean, a
     return [`undecided: no difference was found${outOfReach ? '' : ' before the budget ran out'}`];
   const shown = all ? differences : differences.slice(0, MOST_SHOWN);
   const count = `${complete ? '' : 'at least '}${countOf(differences.length, 'pair')} of rules`;
+  const what = differences.some(({ stateful }) => stateful)
+    ? 'opposite verdicts, or other limits or sets,'
+    : 'opposite verdicts';
   return [
     ...shown.flatMap((each) => [
       each.packet,
       `  old  ${formatDecision(each.old)}`,
       `  new  ${formatDecision(each.new)}`,
+      ...(each.stateful ? ['  The verdicts depend on limits or dynamic sets.'] : []),
       '',
     ]),
-    `different: opposite verdicts from ${count}${shown.length < differences.length ? '. --all lists every one' : ''}`,
+    `different: ${what} from ${count}${shown.length < differences.length ? '. --all lists every one' : ''}`,
   ];
 }

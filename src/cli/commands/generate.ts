@@ -77,8 +77,8 @@ async function generateRules(flags: RulesFlags): Promise<void> {
 }
 
 async function generateTrace(rules: string, flags: TraceFlags, command: Command): Promise<void> {
-  const [{ expandRules }, { generateBursts }, { writeCapture, writeTrace }] = await Promise.all([
-    import('../../compile/expand.js'),
+  const [{ targetsOf }, { generateBursts }, { writeCapture, writeTrace }] = await Promise.all([
+    import('../../evaluate/targets.js'),
     import('../../evaluate/shapes.js'),
     import('../../evaluate/generate/trace.js'),
   ]);
@@ -89,7 +89,7 @@ async function generateTrace(rules: string, flags: TraceFlags, command: Command)
   const pcap = flags.pcap || /\.pcap$/i.test(out);
   if (pcap && out === '-' && process.stdout.isTTY) command.error('error: a capture is binary. Give --out, or a pipe.');
   const sink = new Sink(out, [rules]);
-  const tables = expandRules(await readRules(rules, flags));
+  const tables = targetsOf(await readRules(rules, flags));
   if (!pcap && tables[0].columns.length > 0) {
     notice(
       'a header trace holds only addresses, ports and the protocol. These rules test more: use --pcap to hit them.',

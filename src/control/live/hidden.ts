@@ -1,9 +1,12 @@
 /** Finds out whether earlier rules shadow a rule that has just been added. */
 
+import { reduceSets } from '../../analysis/address-classes.js';
 import { Budget, OutOfBudget } from '../../analysis/boxes.js';
 import { Space } from '../../analysis/space.js';
+import { isSure } from '../../analysis/state-use.js';
 import { countEntries } from '../../compile/expand.js';
 import { InputError } from '../../errors.js';
+import { listsAsRules } from '../../rules/lists-as-rules.js';
 import { canMatch, intersectMatches } from '../../rules/match.js';
 import type { Rule, RuleSet } from '../../rules/model.js';
 import type { Changed } from './change.js';
@@ -20,19 +23,30 @@ interface Earlier extends Rule {
 
 export function hiddenRemarks(ruleSet: RuleSet, at: number): Pick<Changed, 'warnings' | 'notices'> {
   const rule = ruleSet.rules[at - 1];
+  const { warnings, notices } = ruleRemarks(ruleSet, at);
+  const lists = overlapping(listsAsRules({ ...ruleSet, rules: [] }).rules.slice(0, ruleSet.lists?.length ?? 0), rule)
+    .filter(({ verdict }) => verdict !== rule.verdict && !rule.continues)
+    .map(({ text, file }) => `some packets of rule ${at} are first ${fateOf(rule)} by ${text} ${file}.`);
+  return { warnings, notices: [...lists, ...notices] };
+}
+
+const fateOf = ({ verdict }: Rule): string => (verdict === 'drop' ? 'accepted' : 'dropped');
+
+function ruleRemarks(ruleSet: RuleSet, at: number): Pick<Changed, 'warnings' | 'notices'> {
+  const rule = ruleSet.rules[at - 1];
   const earlier = overlapping(ruleSet.rules.slice(0, at - 1), rule);
   const remedy = ([first]: readonly Earlier[]): string =>
     `For it to decide them, delete it and add it with --at ${first.number}.`;
-  if (earlier.length > 0 && isCovered(ruleSet, rule, earlier)) {
-    const warning = `rule ${at} never matches: its packets are all taken by ${named(earlier)}. ${remedy(earlier)}`;
+  const sure = earlier.filter(isSure);
+  if (sure.length > 0 && isCovered(ruleSet, rule, sure)) {
+    const warning = `rule ${at} never matches: its packets are all taken by ${named(sure)}. ${remedy(sure)}`;
     return { warnings: [warning], notices: [] };
   }
-  const opposite = earlier.filter(({ verdict }) => verdict !== rule.verdict);
-  if (opposite.length === 0) return { warnings: [], notices: [] };
-  const fate = rule.verdict === 'drop' ? 'accepted' : 'dropped';
+  const opposite = earlier.filter(({ verdict, continues }) => verdict !== rule.verdict && !continues);
+  if (opposite.length === 0 || rule.continues) return { warnings: [], notices: [] };
   return {
     warnings: [],
-    notices: [`some packets of rule ${at} may first be ${fate} by ${named(opposite)}. ${remedy(opposite)}`],
+    notices: [`some packets of rule ${at} may first be ${fateOf(rule)} by ${named(opposite)}. ${remedy(opposite)}`],
   };
 }
 
@@ -52,7 +66,7 @@ function overlapping(rules: readonly Rule[], rule: Rule): Earlier[] {
 function isCovered(ruleSet: RuleSet, rule: Rule, earlier: readonly Earlier[]): boolean {
   const budget = new Budget(BUDGET);
   try {
-    const rules = [...earlier, rule];
+    const [{ rules }] = reduceSets([{ ...ruleSet, rules: [...earlier, rule] }]).ruleSets;
     budget.spend(100 * countEntries({ ...ruleSet, rules }).reduce((sum, count) => sum + count));
     return Space.of({ ...ruleSet, rules }).every((space) => {
       const first = space.entries.firstOf(rules.length);

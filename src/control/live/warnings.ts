@@ -12,8 +12,11 @@ function needsOf(ssh: string | undefined): Need[] {
 }
 
 export function lockOutWarnings(ruleSet: RuleSet, ssh: string | undefined): string[] {
-  const warnings = findRisks(ruleSet, needsOf(ssh)).map((risk) => describeRisk(ruleSet, risk));
-  return warnings.length > 0 && !canRefine(ruleSet) ? [...warnings, STATELESS] : warnings;
+  const risks = findRisks(ruleSet, needsOf(ssh));
+  const warnings = risks.map((risk) => describeRisk(ruleSet, risk));
+  return risks.some(({ list, stateful }) => !list && !stateful) && !canRefine(ruleSet)
+    ? [...warnings, STATELESS]
+    : warnings;
 }
 
 /** Warns only of the lock-out risks that adding or deleting this rule has introduced. */
