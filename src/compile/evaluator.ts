@@ -37,6 +37,8 @@ export interface Setting {
   /** The VLAN interfaces on top of that one that the rules name, such as eth0.10. */
   readonly vlans: readonly string[];
   readonly prefilter: boolean;
+  /** Whether the filter runs limits and dynamic sets itself. */
+  readonly enforces: boolean;
   /** Whether to allow for a kernel that puts fragments together before it judges them. */
   readonly reassembles: boolean;
   /** What else the kernel may have done to a packet by now, and what earlier base chains may have rewritten. */
@@ -85,7 +87,7 @@ export class Evaluator {
   private readonly changes: Set<Change>;
 
   constructor(
-    private readonly setting: Setting,
+    readonly setting: Setting,
     private readonly algebra: Algebra,
     private readonly connections?: Connections,
   ) {
@@ -111,6 +113,8 @@ export class Evaluator {
           : this.ofMatches(condition.matches, rule);
       case 'hinted':
         return this.withHint(condition.hint, this.evaluate(condition.part, rule), rule);
+      case 'stateful':
+        return this.evaluate(this.setting.enforces ? condition.use.enforced().condition : condition.use.doubt, rule);
       case 'state':
         return this.ofState(condition.states, condition.location);
       case 'in':

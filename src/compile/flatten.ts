@@ -14,6 +14,7 @@ import { mayFollowNat, Path, type Visit } from './path.js';
 import { rememberRecipe } from './refine.js';
 import { helperNotices, Remarks } from './remarks.js';
 import { entrancesOf, isInbound, mayPrecede, selectChains } from './select.js';
+import { SharedState } from './shared-state.js';
 import { type Role, Walk } from './walk.js';
 
 export { interfaceNames };
@@ -43,7 +44,8 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
   const families = (guarded ? IP : FAMILIES).filter(
     (family) => (guarded && filters.length === 0) || filters.some((stage) => stage.families.includes(family)),
   );
-  const lasts = new Map(families.map((family) => [family, lastStage(filters, family, calls)]));
+  const state = new SharedState(chains, prefilter ? [] : stages);
+  const lasts = new Map(families.map((family) => [family, lastStage(filters, family, calls, state)]));
   const places = new Map(
     families.map((family) => [
       family,
@@ -54,7 +56,7 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
   const policy = families.some((family) => policyOf(family) === 'drop') ? 'drop' : 'accept';
 
   const remarks = new Remarks(prefilter);
-  const walk = new Walk(file, calls, remarks, path?.expected);
+  const walk = new Walk(file, calls, remarks, state, path?.expected);
   const vlans = own === undefined ? [] : interfaceNames(chains).filter((name) => isVlanOf(name, own));
   const follow = (visit: Visit, role: Role, some: readonly Family[]): void => {
     const { chain } = visit;
@@ -72,6 +74,8 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
       interface: own,
       vlans,
       prefilter,
+      // A NAT chain sees only the first packet of a connection.
+      enforces: !prefilter && !visit.silent && !hook?.nat,
       reassembles,
       changes: hooks.flatMap((each) => changesAt(each, prefilter && !firewall.pick)),
       rewrites: earlier.flatMap((other) => calls.rewrites(other)),
@@ -99,7 +103,7 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
     const continuing = chain.families.filter((family) => (places.get(family) ?? 0) > index);
     const drops =
       !silent && !chain.hook?.nat && (chain.policy?.verdict === 'drop' || calls.has(chain, 'drop', 'reject'));
-    if (drops || hasEffects(chain)) follow(visit, drops ? 'earlier' : 'effects', continuing);
+    if (drops || hasEffects(chain) || state.records(chain)) follow(visit, drops ? 'earlier' : 'effects', continuing);
     const ending = chain.families.filter((family) => places.get(family) === index);
     follow(visit, 'last', ending);
     if (ending.length > 0 && policyOf(ending[0]) !== policy) {
@@ -108,6 +112,7 @@ export function flatten(firewall: Firewall, options: FlattenOptions): RuleSet {
       ]);
     }
   });
+  for (const doubt of state.doubts()) remarks.doubt(doubt.location, [doubt], false);
   const remembering = chains.flatMap(({ steps }) => steps.filter(({ remembers }) => remembers));
   for (const notice of remarks.notices(situation ? [] : remembering)) notices.push(notice);
 
@@ -171,11 +176,11 @@ function passUnforeseen(walk: Walk, { chains, bridgeChanges }: Firewall, situati
   if (naming && vlan.length > 0) walk.imply(naming, 'frames of other VLANs', 'accept', [{ families: IP, vlan }]);
 }
 
-/** The last base chain that accepts or drops any packet of the family. */
-function lastStage(stages: readonly Chain[], family: Family, calls: Calls): Chain | undefined {
+/** The last base chain that accepts, drops or records any packet of the family. */
+function lastStage(stages: readonly Chain[], family: Family, calls: Calls, state: SharedState): Chain | undefined {
   const own = stages.filter(({ families }) => families.includes(family));
   const decides = (chain: Chain): boolean =>
-    chain.policy?.verdict === 'drop' || calls.has(chain, 'accept', 'drop', 'reject');
+    chain.policy?.verdict === 'drop' || calls.has(chain, 'accept', 'drop', 'reject') || state.records(chain);
   return own.findLast(decides) ?? own.at(-1);
 }
 

@@ -1,4 +1,5 @@
 import type { Match, Rule } from '../rules/model.js';
+import type { Statement } from '../rules/statements.js';
 import type { MatchBounds } from './evaluator.js';
 import type { Algebra, Packets } from './packet-sets.js';
 
@@ -33,6 +34,10 @@ export class ReturnedPackets {
   private readonly may = new ByHost();
   private readonly must = new ByHost();
   private exact = true;
+  /** Packets that have left only if they carry the flag. */
+  private readonly flagged = new Map<number, ByHost>();
+  /** The flag that its own rules set on such packets, once there is one. */
+  flag: number | undefined;
 
   constructor(private readonly algebra: Algebra) {}
 
@@ -42,6 +47,19 @@ export class ReturnedPackets {
     this.must.add(must);
     this.exact &&= may === must;
     this.caveats.add(caveat);
+  }
+
+  addFlagged(flag: number, packets: Packets): void {
+    const known = this.flagged.get(flag) ?? new ByHost();
+    known.add(packets);
+    this.flagged.set(flag, known);
+  }
+
+  /** The tests that tell which of these packets are still in the chain, where that depends on state. */
+  stillHere(packets: Packets): Statement[] {
+    return [...this.flagged]
+      .filter(([, gone]) => packets.some((match) => this.algebra.intersect([match], gone.near(match)).length > 0))
+      .map(([flag]) => ({ kind: 'flagged', flag, negated: true }));
   }
 
   /** Subtracts the returned packets from `bounds`, which leaves those that are still in the chain. */

@@ -27,5 +27,7 @@ export function parseRule(text: string, families: readonly Family[], on?: string
   if (chain.steps.every(({ action }) => action.kind === 'none')) {
     throw source.error(lexer.taken, "this rule has no verdict; end it with 'accept' or 'drop'");
   }
+  if (rules.some(({ continues }) => continues))
+    throw errorAt(first, 'this takes several rules, so it must be in a file. Put a limit after all the conditions');
   throw errorAt(first, "this must be one rule for this interface, which ends in 'accept' or 'drop'");
 }

@@ -5,6 +5,7 @@ import type { RangeSet } from '../packet/ranges.js';
 import type { SourceLocation } from '../text/source.js';
 import type { Logging, Match } from './model.js';
 import type { Rewrite } from './spans.js';
+import type { Statement } from './statements.js';
 
 export const STATES = ['invalid', 'established', 'related', 'new', 'untracked'] as const;
 export type State = (typeof STATES)[number];
@@ -24,9 +25,35 @@ export type Condition =
   | { readonly kind: 'in' | 'out'; readonly names: readonly string[]; readonly location: SourceLocation }
   /** `what` completes "cannot judge …". If `presumed`, all well-formed packets meet it, and only a prefilter doubts it. */
   | { readonly kind: 'unknown'; readonly what: string; readonly location: SourceLocation; readonly presumed?: boolean }
+  | { readonly kind: 'stateful'; readonly use: StateUse }
   | { readonly kind: 'hinted'; readonly hint: Hint; readonly part: Condition }
   | { readonly kind: 'all' | 'any'; readonly parts: readonly Condition[] }
   | { readonly kind: 'not'; readonly part: Condition };
+
+/** A limit, a change to a set, or a lookup in a set that changes. */
+export interface StateUse {
+  readonly location: SourceLocation;
+  /** Names the state, if other rules can use it too. */
+  readonly shared?: string;
+  /** False for a lookup. */
+  readonly changes: boolean;
+  /** All that a prefilter knows of it, since the state is then the kernel's. */
+  readonly doubt: Condition;
+  /** What it is to a filter with its own state. Call it only once the whole file has been read. */
+  readonly enforced: () => Enforced;
+}
+
+/** It holds if both parts do. If the filter cannot run it, the condition is unknown and there is no statement. */
+export interface Enforced {
+  readonly condition: Condition;
+  readonly statement?: Statement;
+}
+
+/** A use of state, with the condition under which a packet gets that far in its rule. */
+export interface Run {
+  readonly use: StateUse;
+  readonly condition: Condition;
+}
 
 export type Action =
   | { readonly kind: Verdict | 'reject' | 'return' | 'notrack' | 'none' }
@@ -50,6 +77,8 @@ export interface Step extends SourceLocation {
   readonly log?: Logging;
   readonly condition: Condition;
   readonly action: Action;
+  /** The uses of state in its condition, in order. The steps of one line share them, and each runs only once. */
+  readonly runs?: readonly Run[];
   /** Set if `log` has options about the kernel's own log. */
   readonly unheeded?: boolean;
   /** Set if the kernel records the packets that get here in a set or a list, as for port knocking. */
@@ -105,6 +134,9 @@ export interface Firewall {
 
 export const packet = (...matches: Match[]): Condition => ({ kind: 'packet', matches });
 export const unknown = (what: string, location: SourceLocation): Condition => ({ kind: 'unknown', what, location });
+export const unenforceable = (what: string, location: SourceLocation): Enforced => ({
+  condition: unknown(what, location),
+});
 export const hinted = (hint: Hint | undefined, part: Condition): Condition =>
   hint ? { kind: 'hinted', hint, part } : part;
 export const all = (...parts: Condition[]): Condition => (parts.length === 1 ? parts[0] : { kind: 'all', parts });

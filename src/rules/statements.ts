@@ -16,6 +16,11 @@ export interface Limit {
   readonly over: boolean;
 }
 
+export const SECONDS_IN = { second: 1, minute: 60, hour: 3600, day: 86_400, week: 604_800 } as const;
+/** Linux's defaults: the packets in a bucket, and the elements in a set that rules add to. */
+export const DEFAULT_BURST = 5;
+export const DEFAULT_SET_SIZE = 65_535;
+
 /** The rule's matches must see to it that the packet has the field. */
 export type KeyPart =
   | { readonly field: 'saddr' | 'daddr'; readonly family: IpFamily; readonly prefix: number }
@@ -24,6 +29,8 @@ export type KeyPart =
 /** Statements share a set if they describe it alike. */
 export interface DynamicSet {
   readonly name: string;
+  /** Tells it from another of that name whose elements mean something else, as after a reload with a new rate. */
+  readonly identity?: string;
   /** How many elements it must have room for. */
   readonly size: number;
   /** Those that it starts with: a value in hex for each part of the key, and the seconds that it has left. */

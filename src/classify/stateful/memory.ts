@@ -5,6 +5,7 @@
  * A header comes first, and then buckets of four places. A place has a tag, the time when it expires, and the time when
  * its token bucket will be full again. The tag is a hash of the element. An element may be in either of two buckets.
  */
+import { ADDRESS_BITS } from '../../packet/address.js';
 import { DPORT, FAMILY, type Key, PROTOCOL, SPORT } from '../../packet/key.js';
 import { keyOfPacket } from '../../packet/key-of-packet.js';
 import { swapBytes, WIRE_ORDER } from '../hash.js';
@@ -42,11 +43,14 @@ export class StateMemory {
     words[SEED] = live?.seed ?? 1n;
     words[SINCE] = live?.now ?? FOREVER;
     const { elements = [], key = [] } = state.initial ?? {};
-    const bits = bitsOfKey(key);
-    const [family = 'ipv4'] = key.flatMap((part) => ('family' in part ? part.family : []));
     for (const { values, seconds } of elements) {
-      const fields = Object.fromEntries(key.map(({ field }, index) => [field, BigInt(`0x${values[index]}`)]));
-      const place = this.claim(this.tagOf(keyOfPacket({ family, ...fields }), bits), 0n, false);
+      // One rule's key may have a mask that another's lacks, so an element is taken as it stands.
+      const tag = key.reduce((before, part, index) => {
+        const whole = 'family' in part ? { ...part, prefix: ADDRESS_BITS[part.family] } : part;
+        const packet = { family: 'family' in part ? part.family : 'ipv4', [part.field]: BigInt(`0x${values[index]}`) };
+        return this.tagOf(keyOfPacket(packet), bitsOfKey([whole]), before);
+      }, words[SEED]);
+      const place = this.claim(tag, 0n, false);
       if (place === NOWHERE) throw new Error('a dynamic set has no room for the elements that it starts with');
       words[place + EXPIRES] = live && seconds !== undefined ? live.now + nanoseconds(seconds) : 2n * FOREVER;
     }
@@ -63,8 +67,8 @@ export class StateMemory {
     return this.spend(OWN_FULL_AT, rate, length, now);
   }
 
-  tagOf(key: Key, bits: readonly KeyBits[]): bigint {
-    let tag = this.words[SEED];
+  tagOf(key: Key, bits: readonly KeyBits[], seed = this.words[SEED]): bigint {
+    let tag = seed;
     for (const { word, shift, mask } of bits) {
       tag = BigInt.asUintN(64, (tag ^ ((wordOf(key, word) >> shift) & mask)) * 0x9e37_79b9_7f4a_7c15n);
       tag = BigInt.asUintN(64, (tag ^ (tag >> 32n)) * 0xd6e8_feb8_6659_fd93n);

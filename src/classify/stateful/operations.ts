@@ -15,8 +15,10 @@ export const SECOND = 1_000_000_000n;
 /** In nanoseconds, and in whole seconds. */
 export const FOREVER = 1n << 62n;
 export const NEVER_EXPIRES = 0xffff_ffff;
-/** The coarse clock ticks at least every 10 ms. A bucket that fills faster than this would lose tokens by it. */
+/** The coarse clock ticks at least every 10 ms. A bucket with less than this to spare would lose tokens by it. */
 const COARSE_ENOUGH = 50_000_000n;
+/** A set near its size may find no place for an element. That must not happen to those that it starts with. */
+const ROOM_FOR_LISTED = 2;
 /** A cost below this can be multiplied by any packet's length in 63 bits. */
 const LARGEST_COST = 1n << 46n;
 
@@ -152,7 +154,7 @@ class Compiler {
   private state(id: string, set?: DynamicSet, key: readonly KeyPart[] = []): State {
     const known = this.states.get(id);
     if (known) return known;
-    const size = Math.max(set?.size ?? 0, set?.elements?.length ?? 0);
+    const size = Math.max(set?.size ?? 0, ROOM_FOR_LISTED * (set?.elements?.length ?? 0));
     const buckets = set ? 2 ** Math.ceil(Math.log2(Math.max(16, size / 2))) : 0;
     const state = { id, buckets, ...(set?.elements && { initial: { elements: set.elements, key } }) };
     this.elements += size;
@@ -180,7 +182,7 @@ function rateOf({ unit, rate, seconds, capacity }: Limit): Rate {
   const cost = perByte && exact > LARGEST_COST ? LARGEST_COST : exact;
   const whole = (cost * BigInt(capacity)) >> shift;
   const window = whole < FOREVER ? whole : FOREVER;
-  return { cost, shift, window, perByte, fineClock: window < COARSE_ENOUGH };
+  return { cost, shift, window, perByte, fineClock: window - (cost >> shift) < COARSE_ENOUGH && window < SECOND };
 }
 
 /** Up to 64 bits of the program's key: one of its words, shifted right and masked. */

@@ -4,9 +4,22 @@ import type { Rule, RuleSet } from '../../rules/model.js';
 import { sameRule } from './same.js';
 
 /** The controller parses the rule, because importing the reader in the command takes longer than a small change. */
-export async function readRule(text: string, { families }: RuleSet, name: string): Promise<Rule> {
+export async function readRule(text: string, ruleSet: RuleSet, name: string): Promise<Rule> {
   const { parseRule } = await import('../../load/single-rule.js');
-  return parseRule(text, families, name);
+  return withOwnBuckets(parseRule(text, ruleSet.families, name), ruleSet);
+}
+
+/** A limit is named after its rule's text, which another rule may have too. */
+function withOwnBuckets(rule: Rule, { rules }: RuleSet): Rule {
+  if (!rule.statements) return rule;
+  const taken = new Set(rules.flatMap(({ statements = [] }) => statements.map((each) => 'name' in each && each.name)));
+  const statements = rule.statements.map((statement) => {
+    if (statement.kind !== 'limit') return statement;
+    let { name } = statement;
+    for (let copy = 2; taken.has(name); copy++) name = `${statement.name} (${copy})`;
+    return { ...statement, name };
+  });
+  return { ...rule, statements };
 }
 
 /** The number of the rule with this text or, failing that, of a rule with the same meaning. */

@@ -81,8 +81,19 @@ export class Options {
   /** Set once there is a module or a target whose options we do not know. */
   open = false;
 
-  load(options: Spellings): void {
-    this.loaded.push(options);
+  private implicit: number | undefined;
+
+  /** Returns the module's place among those of the rule. */
+  load(options: Spellings): number {
+    return this.loaded.push(options) - 1;
+  }
+
+  /** The place of the module that an option belongs to. The one that `-p` implies is loaded at its first option. */
+  placeOf(name: string): number {
+    const place = this.loaded.findLastIndex((options) => options.get(name) === name);
+    if (place >= 0) return place;
+    this.implicit ??= this.loaded.length - 0.5;
+    return this.implicit;
   }
 
   /** Undefined for an option that may belong to a module or a target that we do not know. */

@@ -16,7 +16,6 @@ import {
   type Step,
   unknown,
 } from '../../rules/chains.js';
-import { Conjunction } from '../../rules/conjunction.js';
 import { flagPatterns } from '../../rules/match.js';
 import type { Match } from '../../rules/model.js';
 import { MAX_CONDITIONS, overLimit } from '../../text/limits.js';
@@ -26,7 +25,9 @@ import { expectation } from '../helpers.js';
 import type { IpSets } from '../ipset.js';
 import { FIELD_OPTIONS, type FieldOption, fieldModule } from './fields.js';
 import { hintOf } from './hints.js';
+import { isLimit, LimitMatch } from './limits.js';
 import { MODULES, Options, TAKES_TEXT, valuesOfUnjudged } from './options.js';
+import { OrderedConjunction } from './order.js';
 import { inSet, SET_MODULE } from './sets.js';
 import { TARGETS, type Target } from './targets.js';
 import {
@@ -64,7 +65,7 @@ export function readRule(
 }
 
 class RuleReader {
-  private readonly known: Conjunction;
+  private readonly known: OrderedConjunction;
   private protocol: bigint | undefined;
   /** Options that mean something only for these protocols. */
   private readonly needs: [Word, readonly bigint[]][] = [];
@@ -76,6 +77,10 @@ class RuleReader {
   private copies = 1;
   /** Options that may be an unknown module's, or abbreviations of known ones. */
   private readonly skipped: string[] = [];
+  /** Each with its place among the modules. */
+  private readonly limits: [LimitMatch, number][] = [];
+  /** The first skipped option that no limit took. */
+  private stray: Word | undefined;
   private multiport = false;
   private action: Action | undefined;
   private logs = false;
@@ -91,7 +96,7 @@ class RuleReader {
     private readonly findChain: (name: Word) => Chain | undefined,
     private readonly sets: IpSets | undefined,
   ) {
-    this.known = new Conjunction([family]);
+    this.known = new OrderedConjunction(family);
   }
 
   read(): ReadRule | undefined {
@@ -118,6 +123,9 @@ class RuleReader {
     }
     const { source, start, line } = words.line;
     const { comment, remembers, action = NOTHING } = this;
+    const { family, copies, stray, protocol } = this;
+    const rule = { family, copies, stray, hasPorts: WITH_PORTS.some((each) => each === protocol) };
+    const runs = this.limits.map(([limit, place]) => this.known.addUse(limit.use(rule), place));
     const step = {
       source,
       start,
@@ -127,6 +135,7 @@ class RuleReader {
       remembers,
       condition: this.known.condition,
       action,
+      ...(runs.length > 0 && { runs }),
       ...(this.target?.rewrites && { rewrites: this.target.rewrites }),
       ...(this.asides.length > 0 && { asides: this.asides }),
       ...(this.logs && { log: {} }),
@@ -156,6 +165,7 @@ class RuleReader {
     if (ONLY_ONCE.includes(name) && this.seen.has(name))
       fail(option, `a rule can have ${quote(option.text)} only once`);
     this.seen.add(name);
+    this.known.place = this.options.placeOf(name);
     const values = this.target?.options?.get(name);
     if (this.negated && (values !== undefined || NEVER_NEGATED.includes(name)))
       fail(option, `'!' cannot stand before ${quote(option.text)}`);
@@ -251,12 +261,16 @@ class RuleReader {
     const known = this.sets && word.lower === 'set' ? SET_MODULE : MODULES.get(word.lower);
     const module = known ?? fieldModule(word.lower, this.family);
     if (module) {
-      this.options.load(module.options);
+      this.known.place = this.options.load(module.options);
       if (module.implies) this.known.add(module.implies);
       if (module.protocol) this.needs.push([word, [module.protocol]]);
       if (module.needsOption) this.waiting.push([word, [...module.options.values()]]);
+    } else if (isLimit(word.lower)) {
+      this.options.open = true;
+      this.limits.push([new LimitMatch(word.lower, word), this.options.load(new Map())]);
     } else {
       this.options.open = true;
+      this.known.place = this.options.load(new Map());
       const hint = hintOf(word.lower, (ahead) => this.words.peek(ahead)?.lower);
       this.known.add(hinted(hint, unknown(quote(`-m ${word.lower}`), word)));
     }
@@ -298,17 +312,19 @@ class RuleReader {
       this.asides.push({ kind: 'remember', condition: this.known.condition });
   }
 
-  /** Only in a rule that cannot be judged whatever the option says. */
+  /** Only in a rule with a limit, or one that cannot be judged whatever the option says. */
   private skipUnknown(option: Word): void {
     const { words } = this;
     this.remembers ||= option.lower === '--set';
     this.noteMemory(option.lower);
     this.skipped.push(option.lower);
-    if (TAKES_TEXT.test(option.lower)) words.take(`the value of ${quote(option.text)}`);
+    const values = TAKES_TEXT.test(option.lower) ? [words.take(`the value of ${quote(option.text)}`)] : [];
     const isOption = (word: Word | undefined): boolean =>
       !word || (!word.quoted && /^-(-?[a-z]|[46]$)/i.test(word.text));
     while (!isOption(words.peek()) && !(words.peek()?.text === '!' && isOption(words.peek(1)))) {
-      refuseShell(words.take('a value'));
+      values.push(refuseShell(words.take('a value')));
     }
+    const skipped = { option, negated: this.negated, values };
+    if (!this.limits.toReversed().some(([limit]) => limit.take(skipped))) this.stray ??= option;
   }
 }

@@ -1,11 +1,13 @@
 import { IP } from '../../packet/protocols.js';
 import { rangesInclude } from '../../packet/ranges.js';
-import { all, any, type Condition, hinted, not, unknown } from '../../rules/chains.js';
+import { all, any, type Condition, hinted, not, type Run, type StateUse, unknown } from '../../rules/chains.js';
 import { Conjunction } from '../../rules/conjunction.js';
 import { MAX_CONDITIONS, MAX_NESTING, overLimit } from '../../text/limits.js';
 import { quote } from '../../text/source.js';
+import { once } from '../once.js';
 import { type Branch, branches } from './branches.js';
 import { isOrder, type Operator, readOperator } from './comparison.js';
+import { enforceLookup } from './dynamic-sets.js';
 import { Elements, isRange } from './elements.js';
 import { FAMILY, OPAQUE } from './fields.js';
 import { flagsInSet, readFlags } from './flags.js';
@@ -15,6 +17,7 @@ import { membership, presence, type Subject } from './membership.js';
 import { acceptAny, BITWISE, skipConstant, skipGroup, skipValue } from './opaque.js';
 import { readPrimary } from './scalar.js';
 import { atSelector, type Header, readSelector } from './selectors.js';
+import type { NamedSet } from './sets.js';
 import type { Table } from './table.js';
 
 /**
@@ -25,6 +28,8 @@ export class Conditions {
   readonly known: Conjunction;
   /** Those on named sets. */
   readonly deferred: (() => Condition)[] = [];
+  /** The uses of state so far. Whether a lookup is one shows only at the end of the table. */
+  readonly runs: (() => Run[])[] = [];
   #familyNamed: boolean;
   #protocolNamed = false;
   #count = 0;
@@ -37,14 +42,29 @@ export class Conditions {
   /** Reads one selector, or several joined by `.`. */
   readSubjects(lexer: Lexer): Subject[] {
     const subjects: Subject[] = [];
-    do {
-      if (++this.#count > MAX_CONDITIONS)
-        throw lexer.error(lexer.token, overLimit(MAX_CONDITIONS, 'conditions in a rule'));
-      const selector = readSelector(lexer);
-      this.imply(lexer, selector.token, selector.header);
-      subjects.push(readMask(lexer, selector));
-    } while (lexer.accept('.'));
+    do subjects.push(this.readSubject(lexer));
+    while (lexer.accept('.'));
     return subjects;
+  }
+
+  readSubject(lexer: Lexer): Subject {
+    this.#countOne(lexer, lexer.token);
+    const selector = readSelector(lexer);
+    this.imply(lexer, selector.token, selector.header);
+    return readMask(lexer, selector);
+  }
+
+  /** All that has been read by now. It waits for named sets. */
+  soFar(): () => Condition {
+    const [known, deferred] = [this.known.condition, [...this.deferred]];
+    return once(() => all(known, ...deferred.map((each) => each())));
+  }
+
+  addUse(lexer: Lexer, word: Token, use: StateUse): void {
+    this.#countOne(lexer, word);
+    this.known.add({ kind: 'stateful', use });
+    const condition = this.soFar();
+    this.runs.push(() => [{ use, condition: condition() }]);
   }
 
   /** Reads what follows the subjects, such as `!= { 22, 80-90 }`. */
@@ -144,6 +164,10 @@ export class Conditions {
     return isNew;
   }
 
+  #countOne(lexer: Lexer, token: Token): void {
+    if (++this.#count > MAX_CONDITIONS) throw lexer.error(token, overLimit(MAX_CONDITIONS, 'conditions in a rule'));
+  }
+
   #readLookup(lexer: Lexer, subjects: readonly Subject[]): void {
     if (atNamedSet(lexer)) this.#deferMembership(lexer, subjects, '==');
     else this.known.add(membership(subjects, new Elements(typesOf(subjects), 'data').readSet(lexer), '=='));
@@ -153,22 +177,44 @@ export class Conditions {
     if (isOrder(operator)) throw lexer.error(lexer.token, `'${operator}' needs a single value, not a range or a set`);
     const token = lexer.take();
     this.table.consulted.add(token.text.toLowerCase());
-    this.deferred.push(() => {
+    const lookup = once((): Condition => {
       const set = this.table.set(lexer.written(token).slice(1), token);
       const elements = set.elements(lexer, token);
       // A large set counts each time that it is used.
       lexer.countValues(token, elements.count);
-      const shrinks = set.shrinks || elements.expires;
-      if (!set.grows && !shrinks) return membership(subjects, elements, operator);
-      const doubt = changing(lexer, token);
-      if (!set.grows && !set.shrinks) {
-        const asListed = membership(subjects, elements, operator);
-        return operator === '==' ? all(asListed, doubt) : any([asListed, doubt]);
-      }
-      const listed = shrinks ? doubt : membership(subjects, elements, '==');
-      return operator === '==' ? any([listed, doubt]) : all(not(listed), doubt);
+      if (!set.grows && !set.shrinks && !elements.expires) return membership(subjects, elements, operator);
+      const use = {
+        location: token,
+        shared: this.table.stateName('set', set.name),
+        changes: false,
+        doubt: perhapsIn(subjects, operator, set, elements, changing(lexer, token)),
+        enforced: once(() => enforceLookup(subjects, operator === '!=', set, elements, token)),
+      };
+      return { kind: 'stateful', use };
+    });
+    this.deferred.push(lookup);
+    const condition = this.soFar();
+    this.runs.push(() => {
+      const found = lookup();
+      return found.kind === 'stateful' ? [{ use: found.use, condition: condition() }] : [];
     });
   }
+}
+
+/** What the file says of a set that the kernel keeps, and that may have changed since. */
+function perhapsIn(
+  subjects: readonly Subject[],
+  operator: Operator,
+  set: NamedSet,
+  elements: Elements,
+  doubt: Condition,
+): Condition {
+  if (!set.grows && !set.shrinks) {
+    const asListed = membership(subjects, elements, operator);
+    return operator === '==' ? all(asListed, doubt) : any([asListed, doubt]);
+  }
+  const listed = set.shrinks || elements.expires ? doubt : membership(subjects, elements, '==');
+  return operator === '==' ? any([listed, doubt]) : all(not(listed), doubt);
 }
 
 const typesOf = (subjects: readonly Subject[]): Elements['types'] => subjects.map(({ field }) => field.type);

@@ -6,8 +6,9 @@ import { quote } from '../../text/source.js';
 import { HOST_NAME, netmaskLength } from '../addresses.js';
 import type { Lexer, Token } from './lexer.js';
 import { acceptAny, skipValue } from './opaque.js';
+import { readTime } from './rates.js';
 import { readNumber, readScalar, type ValueType } from './scalar.js';
-import { readElementStatement } from './statements.js';
+import { type Meter, readElementStatement } from './statements.js';
 
 /** `name` is an interface's, and `opaque` anything that the filter does not look at. */
 export type CellType = ValueType | 'name' | 'opaque';
@@ -30,6 +31,10 @@ export class Elements {
   readonly verdicts: Verdict[] = [];
   /** Whether any element has a timeout. */
   expires = false;
+  /** By row: the seconds that an element has left, where it says so. */
+  readonly lifetimes = new Map<number, number>();
+  /** The statements that single elements carry. */
+  readonly meters: Meter[] = [];
   /** A statement, such as `limit`, that can end the rule although the element was found. */
   limit: Token | undefined;
   /** The element `*`, which is found when no other is. It has no row. */
@@ -76,21 +81,31 @@ export class Elements {
     const star = lexer.at('*') ? lexer.take() : undefined;
     if (star && this.catchAll) throw lexer.error(star, "a second '*'; a set has only one");
     if (!star) this.readOne(lexer);
-    while (lexer.token.kind === 'word' && this.readOption(lexer));
+    while (lexer.token.kind === 'word' && this.readOption(lexer, !!star));
     const verdict = this.readData(lexer);
     if (star) this.catchAll = { token: star, verdict };
     else if (verdict) this.verdicts.push(verdict);
   }
 
-  private readOption(lexer: Lexer): boolean {
+  private readOption(lexer: Lexer, isCatchAll: boolean): boolean {
     const word = lexer.token;
-    if (acceptAny(lexer, ['timeout', 'expires', 'comment'])) {
-      this.expires ||= word.text !== 'comment';
-      lexer.name(`the value of '${word.text}'`);
+    if (lexer.accept('comment')) {
+      lexer.name("the value of 'comment'");
+      return true;
+    }
+    if (acceptAny(lexer, ['timeout', 'expires'])) {
+      this.expires = true;
+      const [row, seconds] = [this.count - 1, readTime(lexer)];
+      // To Linux, a time of 0 is none at all.
+      if (seconds > 0 && !isCatchAll && (word.text === 'expires' || !this.lifetimes.has(row)))
+        this.lifetimes.set(row, seconds);
       return true;
     }
     const statement = readElementStatement(lexer);
-    if (statement === 'limits') this.limit ??= word;
+    if (typeof statement === 'object') {
+      this.limit ??= word;
+      this.meters.push(statement);
+    }
     return statement !== undefined;
   }
 

@@ -12,6 +12,7 @@ import { readChainStatement, readCountedRule } from './chain.js';
 import type { Includes } from './includes.js';
 import { Lexer, type Token, Variables } from './lexer.js';
 import { acceptAny, expectAny, readWords, skipGroup, skipUntil } from './opaque.js';
+import { readLimit } from './rates.js';
 import { bareChain, Table } from './table.js';
 
 /** Those with no families see frames on a path of their own. */
@@ -26,7 +27,7 @@ const TABLE_FAMILIES: ReadonlyMap<string, readonly Family[]> = new Map([
 const ADDING = ['add', 'create', 'insert'];
 const REMOVING = ['flush', 'delete', 'destroy'];
 /** Things that a table may hold, and that decide nothing by themselves. */
-const OBJECTS = ['counter', 'quota', 'limit', 'ct', 'flowtable', 'secmark', 'synproxy', 'tunnel'];
+const OBJECTS = ['counter', 'quota', 'ct', 'flowtable', 'secmark', 'synproxy', 'tunnel'];
 /** Statements that may change a packet or its tracking. A mark or a priority is nothing that the filter relies on. */
 const CHANGING = /\b(notrack|queue|xt target|include)\b|\w(?<!mark|nftrace|priority)[ \t]+set\b/i;
 
@@ -116,7 +117,7 @@ class FileReader {
       skipUntil(lexer);
       return;
     }
-    if (!['table', 'chain', 'rule', 'set', 'map', 'element'].includes(kind.text)) {
+    if (!['table', 'chain', 'rule', 'set', 'map', 'element', 'limit'].includes(kind.text)) {
       throw lexer.error(kind, `'${command.text}' takes 'table', 'chain', 'rule', 'set', 'map' or 'element'`);
     }
     const table = this.readTableName(lexer, kind, kind.text === 'table');
@@ -125,6 +126,7 @@ class FileReader {
       this.readBody(lexer, kind, (inner) => this.readInTable(inner, table));
     } else if (kind.text === 'element')
       table.set(lexer.joined("the set's name"), kind).elements(lexer, kind).readSet(lexer, 1);
+    else if (kind.text === 'limit') readNamedLimit(lexer, table, kind);
     else if (kind.text === 'rule') {
       const { drafts } = table.chain(lexer.joined("the chain's name"), kind);
       drafts.splice(command.text === 'insert' ? 0 : drafts.length, 0, ...readCountedRule(lexer, table));
@@ -176,6 +178,7 @@ class FileReader {
 
   private readInTable(lexer: Lexer, table: Table): void {
     if (['chain', 'set', 'map'].some((each) => lexer.at(each))) this.readMember(lexer, table, lexer.take());
+    else if (lexer.at('limit')) readNamedLimit(lexer, table, lexer.take());
     else if (OBJECTS.some((each) => lexer.at(each))) skipObject(lexer, table);
     else if (lexer.accept('flags'))
       table.dormant = readWords(lexer, ['dormant', 'owner', 'persist']).includes('dormant');
@@ -197,6 +200,18 @@ class FileReader {
 
 function fillSets(table: Table, given: GivenSets): void {
   for (const name of given.names) table.sets.get(name)?.fill((family) => given.addresses(name, family), table.location);
+}
+
+/** `NAME { rate … }`, where a command may leave out the braces. Declaring it again changes nothing, as in Linux. */
+function readNamedLimit(lexer: Lexer, table: Table, keyword: Token): void {
+  const name = lexer.joined('the name of the limit');
+  const read = (): void => {
+    const limit = readLimit(lexer);
+    if (!table.limits.asWritten(name)) table.limits.set(name, { name: `${table.name}/${name}`, limit });
+  };
+  if (lexer.at('rate')) read();
+  else if (lexer.at('{')) readBlock(lexer, keyword, read);
+  else throw lexer.error(keyword, "expected 'limit NAME { … }'; a rule belongs in a chain");
 }
 
 /** It insists on `KIND NAME { … }`, since a rule that has strayed out of its chain may start with the same word. */

@@ -79,7 +79,7 @@ export function keyMembership(
   return all(not(found), presence(subjects));
 }
 
-function checkTypes(subjects: readonly Subject[], { types }: Elements): void {
+export function checkTypes(subjects: readonly Subject[], { types }: Elements): void {
   const fits = ({ field }: Subject, index: number): boolean => {
     const [own, other] = [field.type, types[index]];
     if (own === 'opaque' || other === 'opaque') return true;

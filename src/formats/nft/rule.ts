@@ -15,6 +15,7 @@ import type { Logging } from '../../rules/model.js';
 import type { Rewrite } from '../../rules/spans.js';
 import { quote, ruleText } from '../../text/source.js';
 import { expectation } from '../helpers.js';
+import { once } from '../once.js';
 import { afterSetting, afterWritingTcpOption, rewrittenBy } from './assignments.js';
 import { readText } from './blocks.js';
 import type { Branch } from './branches.js';
@@ -23,9 +24,13 @@ import { Conditions } from './conditions.js';
 import { atVerdict, readVerdict, type Verdict } from './elements.js';
 import type { Lexer, Token } from './lexer.js';
 import type { Subject } from './membership.js';
-import { acceptAny, expectAny, skipConstant, skipGroup } from './opaque.js';
+import { acceptAny, expectAny, skipConstant } from './opaque.js';
+import { readLimit, readTime } from './rates.js';
+import { readNumber } from './scalar.js';
 import { atSelector } from './selectors.js';
-import { readLogging, skipCounter, skipLast, skipLimit, skipMeter } from './statements.js';
+import { readElement, SET_CHANGES, type SetChange } from './set-changes.js';
+import { keepsState, namedLimit, ownLimit, setChange, setName } from './state-uses.js';
+import { readLogging, skipCounter, skipLast, skipQuota } from './statements.js';
 import type { Draft, Table } from './table.js';
 
 /** Enough of a long rule to fill its text, even if most of it is indentation and comments. */
@@ -33,9 +38,6 @@ const TEXT_WINDOW = 4096;
 const STRING_OR_GAP = /("[^"\n]*")|(?:[\s\\]|#[^\n]*)+/g;
 const NAT = ['snat', 'dnat', 'masquerade', 'redirect'];
 const HANDING_ON = ['tproxy', 'queue', 'fwd', 'synproxy'];
-const SET_CHANGES = ['add', 'update', 'delete'];
-/** With one of these in it, an element counts packets. */
-const METERING = /\s(limit rate|quota|ct count)\s/;
 const PLAIN: Readonly<Record<string, Action>> = {
   accept: { kind: 'accept' },
   drop: { kind: 'drop' },
@@ -49,7 +51,10 @@ export function readRule(lexer: Lexer, table: Table, readInline: (keyword: Token
 }
 
 /** Something that a rule does, with the conditions that had been read by then. It waits for named sets and chains. */
-type Deed = () => { readonly condition: Condition; readonly action: Action; readonly log?: Logging }[];
+interface Deed {
+  readonly runs: Conditions['runs'];
+  readonly outcomes: () => { readonly condition: Condition; readonly action: Action; readonly log?: Logging }[];
+}
 
 class RuleReader {
   private readonly conditions: Conditions;
@@ -59,7 +64,8 @@ class RuleReader {
   private log: Logging | undefined;
   private remembers = false;
   private unheeded = false;
-  private branched = false;
+  /** How many uses of state came before the last verdict map, if there is one. */
+  private branchedAfter: number | undefined;
   private readonly rewrites: Rewrite[] = [];
   private testsAfterRewriting = false;
   /** What happens before the end. */
@@ -106,7 +112,14 @@ class RuleReader {
     }
     const { comment, log, end, conditions, remembers, unheeded, first, rewrites, testsAfterRewriting } = this;
     const text = oneLine(source.text, start, lexer.taken);
-    const step = (condition: Condition, action: Action, logs?: Logging): Step => ({
+    const withFirst = (condition: Condition): Condition => (first ? all(first, condition) : condition);
+    const runsOf = (waiting: Deed['runs']): Pick<Step, 'runs'> | undefined => {
+      const runs = waiting
+        .flatMap((each) => each())
+        .map(({ use, condition }) => ({ use, condition: withFirst(condition) }));
+      return runs.length > 0 ? { runs } : undefined;
+    };
+    const step = (condition: Condition, action: Action, logs: Logging | undefined, runs = conditions.runs): Step => ({
       source,
       start,
       line,
@@ -117,31 +130,28 @@ class RuleReader {
       log: logs,
       condition,
       action,
+      ...runsOf(runs),
       ...(rewrites.length > 0 && { rewrites, testsAfterRewriting }),
     });
     const drafts = this.onTheWay.map(
-      (deed) => () =>
-        deed().map((each) => step(first ? all(first, each.condition) : each.condition, each.action, each.log)),
+      ({ outcomes, runs }) =>
+        () =>
+          outcomes().map((each) => step(withFirst(each.condition), each.action, each.log, runs)),
     );
-    if (this.branched && !end && !log) return drafts;
-    const [condition, action] = [this.soFar(), end?.action ?? PLAIN.continue];
+    if (this.branchedAfter === conditions.runs.length && !end && !log) return drafts;
+    const [condition, action] = [this.conditions.soFar(), end?.action ?? PLAIN.continue];
     if (typeof action === 'function') return [...drafts, () => [step(condition(), action(), log)]];
     const finish = (): Step => step(condition(), action, log);
     return [...drafts, conditions.deferred.length > 0 ? () => [finish()] : finish()];
   }
 
-  private soFar(): () => Condition {
-    const [known, deferred] = [this.conditions.known.condition, [...this.conditions.deferred]];
-    return once(() => all(known, ...deferred.map((each) => each())));
-  }
-
   private meanwhile(action: Action, log?: Logging): void {
-    const condition = this.soFar();
-    this.onTheWay.push(() => [{ condition: condition(), action, log }]);
+    const condition = this.conditions.soFar();
+    this.onTheWay.push({ runs: [...this.conditions.runs], outcomes: () => [{ condition: condition(), action, log }] });
   }
 
   private aside(kind: 'remember' | 'zone', applies = (): boolean => true): void {
-    const condition = this.soFar();
+    const condition = this.conditions.soFar();
     this.asides.push(() => (applies() ? [{ kind, condition: condition() }] : []));
   }
 
@@ -157,10 +167,11 @@ class RuleReader {
     else if (lexer.accept('log')) ({ log: this.log, unheeded: this.unheeded } = readLogging(lexer));
     else if (lexer.accept('reject')) this.readReject(word);
     else if (lexer.accept('notrack')) this.meanwhile({ kind: 'notrack' });
-    else if (acceptAny(lexer, ['limit', 'quota'])) this.doubt(word, () => this.readNameOr(skipLimit));
-    else if (lexer.accept('meter')) this.doubt(word, skipMeter);
-    else if (acceptAny(lexer, SET_CHANGES)) this.doubt(word, () => this.readSetChange(word));
-    else if (lexer.accept('set')) this.doubt(word, () => this.readOldSetChange());
+    else if (lexer.accept('limit')) this.readLimit(word);
+    else if (lexer.accept('quota')) this.doubt(word, () => this.readNameOr(skipQuota));
+    else if (lexer.accept('meter')) this.readMeter(word);
+    else if (acceptAny(lexer, SET_CHANGES)) this.readSetChange(word);
+    else if (lexer.accept('set')) this.readOldSetChange(word);
     else if (acceptAny(lexer, NAT)) this.escape(word, 'NAT');
     else if (acceptAny(lexer, [...HANDING_ON, 'flow'])) this.escape(word, `'${word.text}'`);
     else if (lexer.accept('dup')) this.readDuplication();
@@ -204,17 +215,19 @@ class RuleReader {
 
   /** The rest of the rule is only for the packets to which the map says `continue`. */
   private branch(branches: () => Branch[]): void {
-    const before = this.soFar();
-    this.onTheWay.push(() =>
-      branches().map(({ condition, verdict }) => ({
-        condition: all(before(), condition),
-        action: this.actionOf(verdict),
-      })),
-    );
+    const before = this.conditions.soFar();
+    this.onTheWay.push({
+      runs: [...this.conditions.runs],
+      outcomes: () =>
+        branches().map(({ condition, verdict }) => ({
+          condition: all(before(), condition),
+          action: this.actionOf(verdict),
+        })),
+    });
     this.conditions.deferred.push(() =>
       any(branches().flatMap(({ condition, verdict }) => (verdict?.token.text === 'continue' ? condition : []))),
     );
-    this.branched = true;
+    this.branchedAfter = this.conditions.runs.length;
   }
 
   private readAssignment(word: Token, subjects: readonly Subject[]): void {
@@ -242,7 +255,7 @@ class RuleReader {
     this.conditions.readValue(this.lexer, () => this.partFromLog());
   }
 
-  /** `counter`, `limit` and `quota` either name an object, perhaps through a map, or have their own settings. */
+  /** `counter` and `quota` either name an object, perhaps through a map, or have their own settings. */
   private readNameOr(readSettings: (lexer: Lexer) => void): void {
     if (this.lexer.accept('name')) this.readValue();
     else readSettings(this.lexer);
@@ -285,31 +298,60 @@ class RuleReader {
     this.end = { word, action: { kind: 'reject' } };
   }
 
+  private readLimit(word: Token): void {
+    const { lexer, table, conditions } = this;
+    this.partFromLog();
+    if (!lexer.accept('name')) {
+      conditions.addUse(lexer, word, ownLimit(word, readLimit(lexer)));
+    } else if (atSelector(lexer)) {
+      table.mapsToLimits = true;
+      this.doubt(word, () => this.readValue(), 'a limit that a map picks');
+    } else {
+      const { token } = lexer;
+      conditions.addUse(lexer, word, namedLimit(word, table, lexer.joined("the limit's name"), token));
+    }
+  }
+
+  /** `meter NAME [size N] { … }` declares a set and adds to it. With a timeout, nft makes that an update. */
+  private readMeter(word: Token): void {
+    const { lexer, table, conditions } = this;
+    this.partFromLog();
+    const name = lexer.name("the meter's name");
+    if (lexer.accept('size')) table.declareSet(setName(name)).size = readNumber(lexer, 'size', 2 ** 32);
+    const element = readElement(lexer, conditions);
+    this.changeSet({ ...element, word, kind: element.timeout ? 'update' : 'add' }, name);
+  }
+
   private readSetChange(word: Token): void {
-    const { lexer, table } = this;
-    const { source, start, text } = lexer.token;
+    const { lexer, table, conditions } = this;
+    this.partFromLog();
     // A meter that no rule looks in cannot open a port.
-    this.readChangedSet(word.text, () => !meters || table.consulted.has(text.toLowerCase()));
-    skipGroup(lexer);
-    const meters = METERING.test(source.text.slice(start, lexer.taken));
+    const name = this.readChangedSet(() => element.meters.length === 0 || table.consulted.has(name.text));
+    const element = readElement(lexer, conditions);
+    this.changeSet({ ...element, word, kind: word.text as SetChange['kind'] }, name);
   }
 
-  /** `set add ip saddr @blocked`. */
-  private readOldSetChange(): void {
-    const change = expectAny(this.lexer, SET_CHANGES);
-    this.conditions.readSubjects(this.lexer);
-    this.readChangedSet(change);
+  /** `set add ip saddr [timeout TIME] @blocked`. */
+  private readOldSetChange(word: Token): void {
+    const { lexer, conditions } = this;
+    this.partFromLog();
+    const kind = expectAny(lexer, SET_CHANGES) as SetChange['kind'];
+    const subjects = conditions.readSubjects(lexer);
+    const timeout = (lexer.accept('timeout') && readTime(lexer)) || undefined;
+    this.changeSet({ kind, word, subjects, timeout, meters: [] }, this.readChangedSet());
   }
 
-  private readChangedSet(change: string, matters?: () => boolean): void {
-    const { lexer, table } = this;
+  private readChangedSet(matters?: () => boolean): Token {
+    const { lexer } = this;
     if (!lexer.token.text.startsWith('@')) throw lexer.unexpected("a set, as in '@blocked'");
-    const set = table.declareSet(lexer.written(lexer.take()).slice(1));
-    // An update gives an element a new timeout.
-    set.shrinks ||= change !== 'add';
-    set.grows = true;
     this.remembers = true;
     this.aside('remember', matters);
+    return lexer.take();
+  }
+
+  private changeSet(change: SetChange, name: Token): void {
+    const admits = (): boolean => !!this.end && !['drop', 'reject'].includes(this.end.word.text);
+    this.conditions.addUse(this.lexer, change.word, setChange(change, this.table, name, admits));
   }
 
   /** What `nft list` prints for a rule that iptables made. */
@@ -325,11 +367,7 @@ class RuleReader {
     this.escape(word, untranslated('target'));
   }
 
-  private doubt(
-    word: Token,
-    skip: (lexer: Lexer) => void,
-    what = `'${word.text}', which keeps state between packets`,
-  ): void {
+  private doubt(word: Token, skip: (lexer: Lexer) => void, what = keepsState(word)): void {
     this.partFromLog();
     skip(this.lexer);
     this.conditions.known.add(unknown(what, word));
@@ -345,10 +383,14 @@ class RuleReader {
     for (let depth = 0; depth > 0 || !(lexer.atStatementEnd() || lexer.at('comment')); ) {
       if (lexer.token.kind === 'end') throw lexer.unexpected("'}'");
       depth += Number(lexer.at('{')) - Number(lexer.at('}'));
-      const { kind, text } = lexer.take();
-      if (kind !== 'word') continue;
-      if (text === 'set' && SET_CHANGES.some((each) => lexer.at(each))) this.readOldSetChange();
-      else if (SET_CHANGES.includes(text) && lexer.token.text.startsWith('@')) this.readChangedSet(text);
+      const token = lexer.take();
+      if (token.kind !== 'word') continue;
+      const old = token.text === 'set' && SET_CHANGES.find((each) => lexer.accept(each));
+      if (old) this.conditions.readSubjects(lexer);
+      const kind = old || SET_CHANGES.find((each) => each === token.text && lexer.token.text.startsWith('@'));
+      if (!kind) continue;
+      const change = { kind, word: token, subjects: [], meters: [], unread: token };
+      this.table.noteChange(setName(this.readChangedSet()), change);
     }
     this.end = { word, action: { kind: 'escape', what } };
   }
@@ -358,14 +400,6 @@ class RuleReader {
     if (this.log) this.meanwhile(PLAIN.continue, this.log);
     this.log = undefined;
   }
-}
-
-function once<Value extends object>(make: () => Value): () => Value {
-  let value: Value | undefined;
-  return () => {
-    value ??= make();
-    return value;
-  };
 }
 
 function oneLine(text: string, start: number, end: number): string {

@@ -6,26 +6,42 @@ import { readBlock } from './blocks.js';
 import { type CellType, Elements } from './elements.js';
 import { TYPES } from './fields.js';
 import type { Lexer, Token } from './lexer.js';
-import { acceptAny, expectAny, readWords, skipConstant } from './opaque.js';
+import { expectAny, readWords, skipConstant } from './opaque.js';
+import { readTime } from './rates.js';
+import { readNumber } from './scalar.js';
 import { atSelector, readSelector } from './selectors.js';
-import { readElementStatement } from './statements.js';
+import type { SetChange } from './set-changes.js';
+import { type Meter, readElementStatement } from './statements.js';
 
 const SET_TYPES: Readonly<Record<string, CellType>> = { ...TYPES, ifname: 'name', iface_index: 'name' };
 const FLAGS = ['constant', 'interval', 'timeout', 'dynamic'];
 
 export class NamedSet {
   #elements: Elements | undefined;
-  /** A statement, such as `limit`, that every element gets. */
-  #limit: Token | undefined;
+  /** The statements, such as `limit`, that every element gets. */
+  readonly meters: Meter[] = [];
+  /** The statements of rules that change it. */
+  readonly changes: SetChange[] = [];
+  size: number | undefined;
+  /** In seconds, for an element that has none of its own. */
+  timeout: number | undefined;
   /** Whether the kernel adds elements as it runs, and whether it takes them away. */
   grows = false;
   shrinks = false;
 
-  constructor(readonly name: string) {}
+  constructor(
+    readonly name: string,
+    readonly table = '',
+  ) {}
+
+  /** Undefined until its type has been read. */
+  get listed(): Elements | undefined {
+    return this.#elements;
+  }
 
   elements(lexer: Lexer, user: Token): Elements {
     if (!this.#elements) throw lexer.error(user, `the set ${quote(this.name)} needs its 'type' first`);
-    this.#elements.limit ??= this.#limit;
+    this.#elements.limit ??= this.meters[0]?.word;
     return this.#elements;
   }
 
@@ -61,18 +77,18 @@ export class NamedSet {
   }
 
   #readSetting(lexer: Lexer): void {
-    const word = lexer.token;
     if (lexer.accept('flags')) {
       if (readWords(lexer, FLAGS).some((flag) => flag === 'timeout' || flag === 'dynamic')) this.grows = true;
     } else if (lexer.accept('timeout')) {
       this.grows = this.shrinks = true;
-      skipConstant(lexer);
-    } else if (acceptAny(lexer, ['size', 'gc-interval'])) skipConstant(lexer);
+      this.timeout = readTime(lexer) || undefined;
+    } else if (lexer.accept('size')) this.size = readNumber(lexer, 'size', 2 ** 32);
+    else if (lexer.accept('gc-interval')) skipConstant(lexer);
     else if (lexer.accept('policy')) expectAny(lexer, ['performance', 'memory']);
     else if (!lexer.accept('auto-merge')) {
       const statement = readElementStatement(lexer);
       if (!statement) throw lexer.unexpected("'type', 'flags' or 'elements'");
-      if (statement === 'limits') this.#limit = word;
+      if (statement !== 'counts') this.meters.push(statement);
     }
   }
 }

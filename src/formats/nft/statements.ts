@@ -1,8 +1,10 @@
 /** The statements that neither compare nor decide. Each reader starts after its first word. */
 import type { Logging } from '../../rules/model.js';
+import type { Limit } from '../../rules/statements.js';
 import { readText } from './blocks.js';
-import type { Lexer } from './lexer.js';
-import { acceptAny, expectAny, readWords, skipConstant, skipGroup, skipValue } from './opaque.js';
+import type { Lexer, Token } from './lexer.js';
+import { acceptAny, expectAny, readWords, skipConstant, skipValue } from './opaque.js';
+import { readLimit } from './rates.js';
 import { readNumber } from './scalar.js';
 
 const LOG_LEVELS = ['emerg', 'alert', 'crit', 'err', 'warn', 'notice', 'info', 'debug', 'audit'];
@@ -32,15 +34,12 @@ export function skipCounter(lexer: Lexer): void {
   while (acceptAny(lexer, ['packets', 'bytes'])) readNumber(lexer, 'count', 2 ** 64);
 }
 
-/** `limit` and `quota`. */
-export function skipLimit(lexer: Lexer): void {
+export function skipQuota(lexer: Lexer): void {
   do {
-    lexer.accept('rate');
     acceptAny(lexer, ['over', 'until']);
     skipValue(lexer);
-    acceptAny(lexer, ['packets', 'bytes', 'kbytes', 'mbytes']);
-    if (lexer.accept('/')) lexer.name('a unit of time');
-  } while (acceptAny(lexer, ['burst', 'used']));
+    acceptAny(lexer, ['bytes', 'kbytes', 'mbytes']);
+  } while (lexer.accept('used'));
 }
 
 /** `last [used never]` or `last used 2h`, which only notes the time. */
@@ -48,26 +47,23 @@ export function skipLast(lexer: Lexer): void {
   if (lexer.accept('used')) skipConstant(lexer);
 }
 
-/**
- * Reads a statement that a set or an element carries, if one is next. It runs when the element is found, and one that
- * `limits` can then end the rule.
- */
-export function readElementStatement(lexer: Lexer): 'counts' | 'limits' | undefined {
-  const { text } = lexer.token;
+/** A statement that runs whenever an element is found, and can then end the rule. Without `limit`, it is of another kind. */
+export interface Meter {
+  readonly word: Token;
+  readonly limit?: Limit;
+}
+
+/** Reads a statement that a set or an element carries, if one is next. */
+export function readElementStatement(lexer: Lexer): Meter | 'counts' | undefined {
+  const word = lexer.token;
   if (!acceptAny(lexer, ['counter', 'last', 'limit', 'quota', 'ct'])) return undefined;
-  if (text === 'counter') skipCounter(lexer);
-  else if (text === 'last') skipLast(lexer);
-  else if (text === 'ct') {
+  if (word.text === 'limit') return { word, limit: readLimit(lexer) };
+  if (word.text === 'counter') skipCounter(lexer);
+  else if (word.text === 'last') skipLast(lexer);
+  else if (word.text === 'ct') {
     lexer.expect('count');
     lexer.accept('over');
     readNumber(lexer, 'count', 2 ** 32);
-  } else skipLimit(lexer);
-  return text === 'counter' || text === 'last' ? 'counts' : 'limits';
-}
-
-/** `NAME [size N] { … }`. */
-export function skipMeter(lexer: Lexer): void {
-  lexer.name("the meter's name");
-  if (lexer.accept('size')) skipValue(lexer);
-  skipGroup(lexer);
+  } else skipQuota(lexer);
+  return word.text === 'counter' || word.text === 'last' ? 'counts' : { word };
 }

@@ -1,8 +1,10 @@
 import type { Family } from '../../packet/packet.js';
 import type { Chain, Step } from '../../rules/chains.js';
+import type { Limit } from '../../rules/statements.js';
 import { watchHeap } from '../../text/heap.js';
 import { errorAt, quote, type Source, type SourceLocation } from '../../text/source.js';
 import { Namespace } from '../namespace.js';
+import type { SetChange } from './set-changes.js';
 import { NamedSet } from './sets.js';
 
 /** A rule may name a set or a chain that is declared further down, so such a rule is finished when the file ends. */
@@ -19,7 +21,12 @@ export class Table {
   readonly consulted = new Set<string>();
   /** The type of each `ct helper`, by its name. */
   readonly helpers = new Map<string, string | undefined>();
+  /** Named limits. */
+  readonly limits = new Namespace<{ readonly name: string; readonly limit: Limit }>();
+  /** Set if some rule picks a named limit through a map. */
+  mapsToLimits = false;
   dormant = false;
+  private readonly changes: [name: string, change: SetChange][] = [];
   private anonymous = 0;
 
   constructor(
@@ -40,7 +47,12 @@ export class Table {
   }
 
   declareSet(name: string): NamedSet {
-    return this.sets.asWritten(name) ?? this.sets.set(name, new NamedSet(name));
+    return this.sets.asWritten(name) ?? this.sets.set(name, new NamedSet(name, this.name));
+  }
+
+  /** The set may be declared further down. */
+  noteChange(name: string, change: SetChange): void {
+    this.changes.push([name, change]);
   }
 
   chain(name: string, user: SourceLocation): ChainDraft {
@@ -52,6 +64,13 @@ export class Table {
   }
 
   finish(): Chain[] {
+    for (const [name, change] of this.changes.splice(0)) {
+      const set = this.sets.get(name) ?? this.declareSet(name);
+      set.changes.push(change);
+      set.grows = true;
+      // An update gives an element a new timeout.
+      set.shrinks ||= change.kind !== 'add';
+    }
     const chains = this.chains.values();
     for (const { drafts, steps } of chains) {
       for (const draft of drafts.splice(0)) {
@@ -60,6 +79,11 @@ export class Table {
       }
     }
     return chains;
+  }
+
+  /** The name under which rules share a set or a named limit. */
+  stateName(kind: 'set' | 'limit', name: string): string {
+    return `${kind} ${this.name}/${name.toLowerCase()}`;
   }
 
   private lacks(kind: string, name: string, user: SourceLocation): never {

@@ -39,8 +39,12 @@ export async function sendFrames(hosts: Hosts, frames: readonly Uint8Array[], li
   }
 }
 
-/** Refuses any IP frame whose destination the receiver does not own. */
-export async function startSender(hosts: Hosts, traces: readonly (readonly Uint8Array[])[]): Promise<Sender> {
+/** Refuses any IP frame whose destination the receiver does not own. With `cpu`, it sends from that one alone. */
+export async function startSender(
+  hosts: Hosts,
+  traces: readonly (readonly Uint8Array[])[],
+  cpu?: number,
+): Promise<Sender> {
   for (const frames of traces) {
     if (frames.length === 0) throw new Error('there are no frames to send');
     checkDestinations(hosts, frames);
@@ -49,20 +53,16 @@ export async function startSender(hosts: Hosts, traces: readonly (readonly Uint8
   try {
     const files = traces.map((_, trace) => join(directory, `${trace}`));
     await Promise.all(files.map((file, trace) => writeFile(file, withLengths(traces[trace]))));
-    return await startProgram(hosts, files);
+    return await startProgram(hosts, files, cpu);
   } finally {
     await rm(directory, { recursive: true });
   }
 }
 
-async function startProgram({ sender }: Hosts, files: readonly string[]): Promise<Sender> {
-  const child = sender.spawn(process.execPath, [
-    '--import',
-    import.meta.resolve('tsx'),
-    PROGRAM,
-    sender.device,
-    ...files,
-  ]);
+async function startProgram({ sender }: Hosts, files: readonly string[], cpu: number | undefined): Promise<Sender> {
+  const pinned = cpu === undefined ? [] : ['taskset', '-c', `${cpu}`];
+  const [command, ...args] = [...pinned, process.execPath, '--import', import.meta.resolve('tsx'), PROGRAM];
+  const child = sender.spawn(command, [...args, sender.device, ...files]);
   const ended = once(child, 'close');
   const complaint = text(child.stderr);
   const replies = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
