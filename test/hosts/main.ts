@@ -1,9 +1,11 @@
-/** `npm run test:hosts -- [WORD…]`: `attach --follow` in front of real firewalls, each in a test host. */
+/** `npm run test:hosts -- [WORD…]`: `attach --follow` in front of real firewalls, and bans from real daemons. */
 import assert from 'node:assert/strict';
 import { check } from '../support/check.js';
 import { becomesReachable, dropsAll, followedHost, keepUsing, SECOND, THIRD, within } from '../support/followed.js';
 import { servicesAt } from '../support/network/endpoint.js';
+import { crowdsecByArguments, crowdsecByInput } from './crowdsec.js';
 import { docker } from './docker.js';
+import { fail2ban } from './fail2ban.js';
 import { firewalld, nftFile, ufw } from './managers.js';
 
 /** The two promises of `--follow`. The second has time added for the probes themselves. */
@@ -78,3 +80,7 @@ for (const [name, setUp] of Object.entries(FIREWALLS)) {
     );
   });
 }
+
+await check('bans from fail2ban', fail2ban);
+await check('bans from crowdsec, on standard input', crowdsecByInput);
+await check('bans from crowdsec, as arguments', crowdsecByArguments);

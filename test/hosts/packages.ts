@@ -1,8 +1,13 @@
-/** Debian's firewall managers, for one test host. They are never installed: that would start them on this machine. */
+/** Debian's daemons, for one test host. They are never installed: that would start them on this machine. */
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, renameSync, rmSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
 import { projectFile, scratch, watch } from '../support/command.js';
+
+/** No install script runs. On Debian, /bin, /sbin and /lib are links into /usr. */
+const EXTRACT = `
+  mkdir etc usr
+  for each in *.deb; do dpkg-deb -x "$each" .; rm "$each"; done
+  for merged in bin sbin lib; do if [ -d $merged ]; then cp -a $merged usr/; rm -r $merged; fi; done`;
 
 /** Unpacks a package under build/, with those of its dependencies that this machine lacks. */
 function unpack(name: string): string {
@@ -15,13 +20,9 @@ function unpack(name: string): string {
   console.error(`fetching ${[...names].join(' ')}`);
   const partial = `${folder}.partial`;
   rmSync(partial, { recursive: true, force: true });
-  for (const merged of ['bin', 'sbin', 'lib']) {
-    mkdirSync(join(partial, 'usr', merged), { recursive: true });
-    symlinkSync(join('usr', merged), join(partial, merged));
-  }
+  mkdirSync(partial, { recursive: true });
   execFileSync('apt-get', ['-qq', 'download', ...names], { cwd: partial, stdio: 'pipe' });
-  const extract = 'for each in *.deb; do dpkg-deb --fsys-tarfile "$each" | tar -x --keep-directory-symlink; done';
-  execFileSync('sh', ['-ec', `${extract}; rm ./*.deb`], { cwd: partial });
+  execFileSync('sh', ['-ec', EXTRACT], { cwd: partial });
   renameSync(partial, folder);
   return folder;
 }
@@ -39,15 +40,26 @@ const MOUNTS = `
   mount -o remount,bind,ro /proc/sys
   mkdir -p "/etc/$NAME"
   mount -t tmpfs tmpfs "/etc/$NAME"
-  cp -a --remove-destination "$FILES/etc" "$FILES/usr" /
+  for files; do cp -a --remove-destination "$files/etc" "$files/usr" /; done
   echo mounted
   read -r _`;
 
-/** Gives the host a mount namespace that has the package in it. Commands run there cannot load or remove modules. */
-export async function withPackage(t, host, name: string) {
-  const settings = [`NAME=${name}`, `FILES=${unpack(name)}`, `SCRATCH=${scratch(t)('')}`];
+/** Gives the host a mount namespace that has the packages in it. Commands run there cannot load or remove modules. */
+export async function withPackage(t, host, name: string, ...more: string[]) {
+  const folders = [name, ...more].map(unpack);
+  const settings = [`NAME=${name}`, `SCRATCH=${scratch(t)('')}`];
   const holder = watch(
-    host.spawn('env', [...settings, 'unshare', '--mount', '--propagation=private', 'sh', '-ec', MOUNTS]),
+    host.spawn('env', [
+      ...settings,
+      'unshare',
+      '--mount',
+      '--propagation=private',
+      'sh',
+      '-ec',
+      MOUNTS,
+      'sh',
+      ...folders,
+    ]),
   );
   await holder.says(/mounted\n/);
   const enter = [
