@@ -193,6 +193,7 @@ function refuseDoubtful({ first, second }: Choice, columns: readonly Column[], p
   const alone = option(label(first));
   const cells = [...first.sample.values()];
   if (
+    first.number === 1 &&
     columns.length > 1 &&
     2 * cells.filter((cell) => /^(0\.0\.0\.0|127\.0\.0\.1|::1?)$/.test(cell)).length > cells.length &&
     !second
