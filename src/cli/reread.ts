@@ -6,10 +6,14 @@ import { AttachedFilter } from '../kernel/state/attached.js';
 import type { ReadOptions, RuleSource } from '../kernel/state/manifest.js';
 import { StoredState } from '../kernel/state/stored.js';
 import { notice } from './output/notice.js';
+import type { ListOverrides } from './reread-lists.js';
 import { readRulesFor } from './rule-options.js';
 
 /** False is from `--no-chain` and the like. */
-export type Overrides = { readonly [Name in keyof ReadOptions]?: ReadOptions[Name] | false };
+export type Overrides = { readonly [Name in keyof ReadOptions]?: ReadOptions[Name] | false } & ListOverrides & {
+    /** From `--no-set`, which may stand beside `--set`. */
+    readonly set?: false;
+  };
 
 export interface Reading {
   readonly path: string;
@@ -47,19 +51,41 @@ export function readingFor(name: string, given: string | undefined, overrides: O
     throw new InputError(
       printable(
         `the filter on ${name} does not know its rule file: the rules came from a pipe, a program or an older mrf. ` +
-          'Name the file, with any --chain, --format or --prefilter that it needs.',
+          'Name the file, with any --chain, --format, --prefilter, --column or --set that it needs.',
       ),
     );
   }
-  const unsaid: ReadOptions = Object.fromEntries(
-    Object.entries(source?.options ?? {}).filter(([option]) => overrides[option as keyof Overrides] === undefined),
+  // `--column` belongs to the files that are named beside it, if there are any.
+  const onlyLists = given === undefined && !overrides.sets && (overrides.allow || overrides.block);
+  const { format, chain, prefilter, column, sets } = onlyLists ? { ...overrides, column: undefined } : overrides;
+  const before = source?.options ?? {};
+  // Each set keeps its file until it is given another, since a set that is forgotten would be empty.
+  const keptSets = Object.entries(before.sets ?? {}).filter(
+    ([name]) => overrides.set !== false && !Object.hasOwn(sets || {}, name),
   );
+  const unsaid: ReadOptions = {
+    ...(format === undefined && { format: before.format }),
+    ...(chain === undefined && { chain: before.chain }),
+    ...(prefilter === undefined && { prefilter: before.prefilter }),
+    ...(column === undefined && { column: before.column }),
+    ...(keptSets.length > 0 && { sets: Object.fromEntries(keptSets) }),
+  };
   const same = source !== undefined && sameFile(source.path, path);
   const words = optionWords(unsaid);
   if (!same && words) notice(`the rules on ${name} came from another file, so ${path} is read without ${words}`);
-  const { format, chain, prefilter } = overrides;
-  const said = { format: format || undefined, chain: chain === false ? undefined : chain, prefilter };
-  return same ? { path, options: { ...said, ...unsaid }, kept: words } : { path, options: said };
+  const said = {
+    format: format || undefined,
+    chain: chain === false ? undefined : chain,
+    prefilter,
+    column: column || undefined,
+    sets: sets || undefined,
+  };
+  if (!same) return { path, options: said };
+  return {
+    path,
+    options: { ...said, ...unsaid, ...(unsaid.sets && { sets: { ...unsaid.sets, ...said.sets } }) },
+    kept: words,
+  };
 }
 
 /** Reads the rules for each interface. Interfaces with the same file and options share one read. */

@@ -1,6 +1,6 @@
 /** What every command that takes a rule file shares. */
 
-import { type Command, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { canRefine } from '../compile/refine.js';
 import type { SourcedRules } from '../control/live/source.js';
 import { RULE_FORMATS } from '../formats/format-names.js';
@@ -31,12 +31,31 @@ export function takesRules(command: Command, { lists = true } = {}): Command {
     .addOption(new Option('--format <name>', 'the format of the rules (default: by content)').choices(RULE_FORMATS))
     .option('--chain <name>', 'the chain or access list to take (default: the input path)')
     .option('--prefilter', 'where the rules need state, drop only what they surely drop')
+    .option('--column <name>', 'the column or key of a list that holds the addresses (default: by content)')
+    .addOption(new SetOption())
     .option('--verbose', 'print a notice for each line that a prefilter approximates')
     .on('option:verbose', () => {
       verbose = true;
     });
   if (command.options.some(({ short }) => short === '-i')) return command;
   return command.option('-i, --interface <name>', 'the interface that the packets arrive on');
+}
+
+/** The library takes all of them as one option, `sets`. */
+class SetOption extends Option {
+  constructor() {
+    super('--set <name=file>', 'fill a set of "-m set" or of nftables from a list; can be repeated');
+    this.argParser((text, sets: LoadOptions['sets'] = {}) => {
+      const [, name, file] = /^@?([^=]+)=(.+)$/s.exec(text) ?? [];
+      if (name === undefined) throw new InvalidArgumentError('Expected NAME=FILE.');
+      if (Object.hasOwn(sets, name)) throw new InvalidArgumentError('That set has a file already.');
+      return { ...sets, [name]: file };
+    });
+  }
+
+  override attributeName(): string {
+    return 'sets';
+  }
 }
 
 /** `--no-block` and the like leave false. */
@@ -70,7 +89,9 @@ export async function readRulesFor(
   new Set(names.map(rulesFor).flatMap((ruleSet) => noticesToShow(ruleSet, { guarded: canRefine(ruleSet) }))).forEach(
     notice,
   );
-  const source = describeSource(path, flags, rulesFor(names[0]).includes);
+  const { includes, blockList } = rulesFor(names[0]);
+  const column = blockList || flags.sets ? flags.column : undefined;
+  const source = describeSource(path, { ...flags, column }, includes);
   // Interfaces with the same rules get the same object, so that their warnings are computed once.
   const sourced = new Map(names.map(rulesFor).map((ruleSet) => [ruleSet, { ...ruleSet, source }]));
   return (name) => sourced.get(rulesFor(name)) ?? { ...rulesFor(name), source };

@@ -62,8 +62,8 @@ async function ruleFile(given: string | undefined, flags: Flags, command: Comman
   }
   if (!namesLists(flags)) return requireArgument(given, flags, command);
   const path = given ?? (await takeFile(flags.interface));
-  if (path === undefined && (flags.chain ?? flags.format ?? flags.prefilter) !== undefined)
-    command.error('error: --chain, --format and --prefilter need a rule file');
+  if (path === undefined && (flags.chain ?? flags.format ?? flags.prefilter ?? flags.sets) !== undefined)
+    command.error('error: --chain, --format, --prefilter and --set need a rule file');
   return path;
 }
 

@@ -38,6 +38,8 @@ export function defineReload(program: Command): void {
     .option('--no-format', 'read the file without the --format of last time')
     .option('--no-chain', 'read the file without the --chain of last time')
     .option('--no-prefilter', 'read the file without the --prefilter of last time')
+    .option('--no-column', 'read the files without the --column of last time')
+    .option('--no-set', 'read the file without any --set of last time')
     .action(run);
 }
 

@@ -11,17 +11,21 @@ export type SourcedRules = RuleSet & { readonly source?: RuleSource };
 /** Undefined for what cannot be read again, such as a pipe. */
 export function describeSource(
   given: string,
-  { format, chain, prefilter }: ReadOptions,
+  { format, chain, prefilter, column, sets: setFiles }: ReadOptions,
   includes: readonly string[] = [],
 ): RuleSource | undefined {
   const path = rereadablePath(given);
-  if (!path) return undefined;
+  const setPaths = Object.entries(setFiles ?? {}).map(([name, file]) => [name, rereadablePath(file)]);
+  if (!path || setPaths.some(([, file]) => !file)) return undefined;
+  const sets = setPaths.length > 0 ? Object.fromEntries(setPaths) : undefined;
   const files: Record<string, string> = {};
   for (const file of [path, ...includes]) {
     const hash = hashFile(file);
     if (hash) files[resolve(file)] = hash;
   }
-  return path in files ? { path, options: { format, chain, prefilter: prefilter || undefined }, files } : undefined;
+  return path in files
+    ? { path, options: { format, chain, prefilter: prefilter || undefined, column, sets }, files }
+    : undefined;
 }
 
 function hashFile(path: string): string | undefined {
@@ -51,7 +55,15 @@ export function sameContent(a: RuleSource | undefined, b: RuleSource | undefined
 }
 
 /** As on a command line. */
-export function optionWords({ format, chain, prefilter }: ReadOptions): string {
-  const words = [format && `--format ${format}`, chain !== undefined && `--chain ${chain}`, prefilter && '--prefilter'];
+export function optionWords({ format, chain, prefilter, column, sets = {} }: ReadOptions): string {
+  const words = [
+    format && `--format ${format}`,
+    chain !== undefined && `--chain ${chain}`,
+    prefilter && '--prefilter',
+    column !== undefined && `--column ${column}`,
+    ...Object.keys(sets)
+      .sort()
+      .map((name) => `--set ${name}=${sets[name]}`),
+  ];
   return words.filter(Boolean).join(' ');
 }

@@ -20,7 +20,7 @@ import type { StoredRules } from './rules.js';
  */
 export type LayoutVersion = 1 | 2;
 
-export type ReadOptions = Pick<LoadOptions, 'format' | 'chain' | 'prefilter'>;
+export type ReadOptions = Pick<LoadOptions, 'format' | 'chain' | 'prefilter' | 'column' | 'sets'>;
 
 /** The file that rules came from, and how it was read. */
 export interface RuleSource {
