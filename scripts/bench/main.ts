@@ -7,14 +7,18 @@ import { MrfError } from '../../src/errors.js';
 import { TRAFFIC_SHAPES, type TrafficShape } from '../../src/evaluate/shape-names.js';
 import { benchAblation } from './ablation.js';
 import { benchAgainst } from './against.js';
+import { benchAnalysis } from './analysis.js';
+import { benchBans } from './bans.js';
 import { benchChanges } from './changes.js';
 import { benchController } from './controller.js';
 import { benchFields } from './fields.js';
 import { benchIndexed } from './indexed.js';
+import { benchLimits } from './limits.js';
 import { benchLists } from './lists.js';
 import { type BenchOptions, chosenSets, SIZES } from './options.js';
 import { benchParsing } from './parsing.js';
 import { benchReading } from './reading.js';
+import { benchReloading } from './reloading.js';
 import { benchScale } from './scale.js';
 import { benchStateful } from './stateful.js';
 
@@ -27,10 +31,16 @@ const PARTS: Readonly<Record<string, (options: BenchOptions) => Promise<void>>> 
   controller: benchController,
   changes: benchChanges,
   stateful: benchStateful,
+  bans: benchBans,
+  limits: benchLimits,
+  reloading: benchReloading,
+  analysis: benchAnalysis,
   reading: benchReading,
   parsing: benchParsing,
   against: benchAgainst,
 };
+
+const WITHOUT_SETS = ['stateful', 'bans', 'limits', 'reloading', 'analysis'];
 
 interface Flags {
   readonly rules: string;
@@ -55,7 +65,7 @@ const command = new Command('npm run bench --')
   .parse();
 const flags = command.opts<Flags>();
 const { rules, traffic: shapes, rounds, against } = flags;
-const needsSets = command.args.join() !== 'stateful';
+const needsSets = command.args.length === 0 || command.args.some((part) => !WITHOUT_SETS.includes(part));
 if (needsSets && !existsSync(join(rules, 'acl1_1k'))) {
   command.error(`${rules} has no acl1_1k. Give --rules a folder of ClassBench sets: see docs/performance.md.`, {
     exitCode: 2,

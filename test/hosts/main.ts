@@ -84,3 +84,4 @@ for (const [name, setUp] of Object.entries(FIREWALLS)) {
 await check('bans from fail2ban', fail2ban);
 await check('bans from crowdsec, on standard input', crowdsecByInput);
 await check('bans from crowdsec, as arguments', crowdsecByArguments);
+await import('./limits.js');

@@ -121,6 +121,7 @@ await check('doctor, attach, a log, changes, a take-over, a trial and detach', a
 });
 
 await import('./bans.js');
+await import('./limits.js');
 await import('./cards.js');
 await import('./topology.js');
 await import('./follow.js');
