@@ -6,7 +6,7 @@ import { mrf } from './support/command.js';
 import { referenceData } from './support/reference-data.js';
 
 /** The values of the table's first column whose rows must hold. */
-const GROUPS = ['7', '8', '9'];
+const GROUPS = ['7', '8', '9', '10'];
 
 const folder = join(referenceData, 'reports');
 const table = join(folder, 'expected.tsv');

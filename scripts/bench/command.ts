@@ -3,7 +3,8 @@ import { join } from 'node:path';
 
 export const MAIN: string = join(import.meta.dirname, '../../dist/cli/main.js');
 
-const REPORT_PEAK = 'data:text/javascript,process.on("exit",()=>console.log("\\n"+process.resourceUsage().maxRSS))';
+export const REPORT_PEAK =
+  'data:text/javascript,process.on("exit",()=>console.log("\\n"+process.resourceUsage().maxRSS))';
 
 /** Runs `mrf`, and returns its wall time, with start-up, and its peak resident memory. */
 export function timeCommand(args: readonly string[]): { seconds: number; megabytes: number } {

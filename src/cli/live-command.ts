@@ -7,7 +7,7 @@ import { printable } from '../errors.js';
 import { LIST_KINDS } from '../load/lists.js';
 import type { RuleSet } from '../rules/model.js';
 import { notice, printJson, warn } from './output/notice.js';
-import { formatNumber } from './output/table.js';
+import { countOf } from './output/table.js';
 
 export interface LiveFlags {
   readonly interface: string[];
@@ -41,10 +41,6 @@ export async function takeFile(names: string[]): Promise<string | undefined> {
   const { listInterfaces } = await import('../kernel/xdp.js');
   const isInterface = !last.includes('/') && listInterfaces().some(({ name }) => name === last);
   return isInterface && !statSync(last, { throwIfNoEntry: false })?.isFile() ? undefined : names.pop();
-}
-
-export function countOf(count: number, thing: string): string {
-  return `${formatNumber(count)} ${thing}${count === 1 ? '' : 's'}`;
 }
 
 /** Changes one interface after another. It stops at the first failure, and has by then reported the others. */

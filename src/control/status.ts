@@ -5,6 +5,7 @@ import { Scope } from '../kernel/scope.js';
 import { AttachedFilter } from '../kernel/state/attached.js';
 import { StoredState } from '../kernel/state/stored.js';
 import type { XdpMode } from '../kernel/xdp.js';
+import { type ListSummary, nameOfList } from '../rules/lists.js';
 import { checkBypass } from './monitor/bypass.js';
 
 export interface RuleStatus extends RuleCount {
@@ -19,6 +20,8 @@ export interface InterfaceStatus extends Totals {
   readonly classifier: string;
   /** The name of the rule file. */
   readonly file: string;
+  /** The allow lists and block lists in force. */
+  readonly lists: readonly ListSummary[];
   /** The controller's pid, or null if the filter runs without one. */
   readonly controller: number | null;
   /** If so, packets that count as dropped are passed. */
@@ -62,7 +65,7 @@ export async function status(interfaces: readonly string[] = []): Promise<Status
 function describe(filter: AttachedFilter, bypassed: boolean): InterfaceStatus {
   const { manifest, target, mode, lease, secondsLeft } = filter;
   const state = new StoredState(filter);
-  const { classifier, file, dryRun, policy: verdict } = manifest.generations[state.inForce];
+  const { classifier, file, dryRun, policy: verdict, lists } = manifest.generations[state.inForce];
   const counted = { policy: verdict, rules: state.descriptions(state.inForce) };
   const counters = new Counters(counterCount(counted));
   const { accepted, dropped, checks, reorders } = state.countInto(counters);
@@ -70,6 +73,7 @@ function describe(filter: AttachedFilter, bypassed: boolean): InterfaceStatus {
   const positions = bestPositions(state.order(state.inForce), rules.length);
   return {
     ...{ name: target.name, mode, classifier, file, controller: lease?.pid ?? null, dryRun },
+    lists: (lists?.records ?? []).map((list) => ({ kind: list.kind, file: nameOfList(list), ranges: list.ranges })),
     confirmWithin: state.inForce === 0 && secondsLeft !== undefined ? secondsLeft : null,
     bypassed,
     ...state.guard,

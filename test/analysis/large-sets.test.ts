@@ -128,7 +128,7 @@ test('a product of sets above the limit on entries is analysed, drawn and aimed 
   t.regex(hiddenRemarks(ruleSet, 2).warnings[0], /rule 2 never matches/);
   t.is(targetsOf(ruleSet)[0].rule(0), 1);
   const frames = [100, 101].map((dport) =>
-    frameOf({ family: 'ipv4', saddr: 0x0c00_0201n, daddr: 0xc000_0202n, dport, payload: 9 }),
+    frameOf({ family: 'ipv4', saddr: 0x0c00_0201n, daddr: 0xc000_0202n, protocol: 6, dport, payload: 9 }),
   );
   const snapped = pcap(frames.map((frame) => ({ data: frame.subarray(0, 54), length: frame.length })));
   t.like(await simulate(ruleSet, snapped), { dropped: 1, skipped: 1 });

@@ -5,13 +5,12 @@ import { canRefine, refine } from '../../compile/refine.js';
 import { FOUND_SOMETHING, printable } from '../../errors.js';
 import { withLists } from '../../load/lists.js';
 import type { RuleSet } from '../../rules/model.js';
-import { countOf } from '../live-command.js';
 import { budgetOption, jsonOption } from '../options.js';
 import { formatCoverage } from '../output/coverage.js';
 import { notice, printJson } from '../output/notice.js';
 import { saysNothingIsDropped } from '../output/rule-notices.js';
 import { Sink } from '../output/sink.js';
-import { formatNumber } from '../output/table.js';
+import { countOf, formatNumber } from '../output/table.js';
 import { noticesToShow, RULES_HELP, type RuleFlags, takesRules } from '../rule-options.js';
 
 interface Flags extends RuleFlags {

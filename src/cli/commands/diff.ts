@@ -3,10 +3,10 @@ import type { Diff } from '../../analysis/diff.js';
 import { FOUND_SOMETHING, InputError, printable } from '../../errors.js';
 import { loadLists } from '../../load/lists.js';
 import type { RuleSet } from '../../rules/model.js';
-import { countOf } from '../live-command.js';
 import { budgetOption, jsonOption } from '../options.js';
 import { formatDecision } from '../output/decision.js';
 import { notice, printJson, warn } from '../output/notice.js';
+import { countOf } from '../output/table.js';
 import { type RuleFlags, takesRules } from '../rule-options.js';
 
 interface Flags extends RuleFlags {

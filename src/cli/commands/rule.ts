@@ -1,7 +1,8 @@
 import type { Command } from 'commander';
 import type { Changed } from '../../control/live/change.js';
-import { changeEach, countOf, type LiveFlags, requireArgument, vlanOffloadOption } from '../live-command.js';
+import { changeEach, type LiveFlags, requireArgument, vlanOffloadOption } from '../live-command.js';
 import { interfacesOption, jsonOption, wholeNumber } from '../options.js';
+import { countOf } from '../output/table.js';
 
 const NUMBER = /^\d+$/;
 

@@ -3,7 +3,7 @@ import { describeBypass, describeStandingDown } from '../../control/monitor/mess
 import type { InterfaceStatus } from '../../control/status.js';
 import { interfacesOption, jsonOption } from '../options.js';
 import { printJson } from '../output/notice.js';
-import { formatNumber, formatTable } from '../output/table.js';
+import { countOf, formatNumber, formatTable } from '../output/table.js';
 import { formatRules, verdictRows } from '../output/totals.js';
 
 export function defineStatus(program: Command): void {
@@ -27,6 +27,7 @@ function format(each: InterfaceStatus, reloadFailed: boolean, all?: boolean): st
   const rows = [
     ['interface', `${each.name}, in ${each.mode} mode`],
     ['rules', each.following ? "following the kernel's firewall" : each.file],
+    ...each.lists.map(({ kind, file, ranges }) => [`${kind} list`, `${file}, ${countOf(ranges, 'range')}`]),
     ...(each.standingDown ? [['standing down', describeStandingDown(each.following)]] : []),
     ...(reloadFailed ? [['last reload', 'failed, so the earlier rules are in force']] : []),
     ['classifier', each.classifier],

@@ -35,3 +35,8 @@ export function formatBytes(bytes: number): string {
 export function formatShare(part: number, whole: number): string {
   return `${((100 * part) / Math.max(1, whole)).toFixed(1)}%`;
 }
+
+/** As in "1 rule" and "2,000 rules". */
+export function countOf(count: number, noun: string): string {
+  return `${formatNumber(count)} ${noun}${count === 1 ? '' : 's'}`;
+}

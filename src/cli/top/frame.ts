@@ -2,8 +2,7 @@
 import type { Absence, Activity, Flow } from '../../control/monitor/activity.js';
 import { describeStandingDown } from '../../control/monitor/messages.js';
 import { printable } from '../../errors.js';
-import { countOf } from '../live-command.js';
-import { formatNumber } from '../output/table.js';
+import { countOf, formatNumber } from '../output/table.js';
 import { compact } from './figures.js';
 import { ruleTable } from './rule-table.js';
 import { fit, widthOf } from './width.js';
