@@ -21,11 +21,17 @@ export const flagged = (flag: number): Statement => ({ kind: 'flagged', flag, ne
 export class Runs {
   /** For the last run of each rule written so far: the flag that says that it held, with all before it. */
   private readonly flags = new Map<StateUse, number>();
+  private readonly written = new Set<StateUse>();
 
   constructor(
     private readonly state: SharedState,
     private readonly algebra: Algebra,
   ) {}
+
+  /** Whether an earlier step of the line has written the last of these runs, and so all of them. */
+  haveRun(runs: readonly Run[]): boolean {
+    return runs.length === 0 || this.written.has(runs[runs.length - 1].use);
+  }
 
   /**
    * Returns the statements that a rule for `packets` has yet to run. With `settle`, all have run by then, so that
@@ -51,6 +57,7 @@ export class Runs {
       if (reaching.length === 0) break;
       const statement = this.state.statementOf(run.use);
       if (!statement) continue;
+      this.written.add(run.use);
       if (run.use.changes || settle) {
         close(reaching);
         statements.push(...lookups, statement);

@@ -137,7 +137,7 @@ export class Walk {
       const goesOn = sharesRuns(step, chain.steps[index + 1]);
       const matters = this.matters(step, role, enforces);
       const runs = !enforces ? [] : matters ? (step.runs ?? []) : goesOn ? [] : this.state.recordingRuns(step);
-      if (!matters && runs.length === 0) {
+      if (!matters && runner.haveRun(runs)) {
         if (step.action.kind === 'none') this.remarks.idle(step);
         this.skip(step, evaluator);
         continue;

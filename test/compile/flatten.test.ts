@@ -91,10 +91,7 @@ const verdicts = (ruleSet, ...tails) =>
 test('what cannot be judged is an error that lists the lines', (t) => {
   const { message, line } = t.throws(() => parseRules(SSH, { file: 'f' }));
   t.is(line, 3);
-  t.regex(
-    message,
-    /incoming interface.*f:4: nor connection state\nf:5: nor '-m limit'\nName the interface with -i.*--prefilter/s,
-  );
+  t.regex(message, /incoming interface.*f:4: nor connection state\nName the interface with -i.*--prefilter/s);
 });
 
 test('a prefilter says what it assumes, what it approximates, and when it drops nothing', (t) => {

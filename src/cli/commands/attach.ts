@@ -27,8 +27,7 @@ export function defineAttach(program: Command): void {
   const command = program
     .command('attach')
     .description('filter interfaces, and run the controller in the foreground')
-    .usage('[options] <rules> | --follow [options] | --block <file> [options]')
-    .argument('[rules]', RULES_HELP)
+    .argument('[rules]', `${RULES_HELP}. Not needed with --follow, --allow or --block`)
     .addOption(interfacesOption('the interfaces to filter').makeOptionMandatory())
     .addOption(
       new Option('--follow', "take the rules from the kernel's firewall, and keep up with it").conflicts([
