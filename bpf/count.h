@@ -37,13 +37,20 @@ static __always_inline void count_shared(struct cpu_state *cpu, __u64 counter, _
     cpu->checks = 0;
 }
 
-/* The verifier needs the bounds check anyway, so telling the two kinds of counter apart costs nothing more. */
-static __always_inline void count_packet(struct cpu_state *cpu, __u64 counter, __u64 length) {
+/* Returns whether the counter is one that this CPU has to itself. The verifier needs that check anyway. */
+static __always_inline bool count_own(struct cpu_state *cpu, __u64 counter, __u64 length) {
     keep(counter);
-    if (likely(counter < config.own_counters)) {
-        cpu->counters[counter].packets++;
-        cpu->counters[counter].bytes += length;
-    } else if (counter >= ALLOWED_COUNTER)
+    if (unlikely(counter >= config.own_counters))
+        return false;
+    cpu->counters[counter].packets++;
+    cpu->counters[counter].bytes += length;
+    return true;
+}
+
+static __always_inline void count_packet(struct cpu_state *cpu, __u64 counter, __u64 length) {
+    if (count_own(cpu, counter, length))
+        return;
+    if (counter >= ALLOWED_COUNTER)
         count_source(counter, length);
     else if (config.shared_rows)
         count_shared(cpu, counter, length);

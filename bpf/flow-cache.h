@@ -25,8 +25,13 @@ static __always_inline struct flow *find_flow(struct cpu_state *cpu, const struc
     return (void *)cpu + config.flow_cache[family] + index * FLOW_SIZE(words);
 }
 
-static __always_inline bool flow_matches(const struct flow *flow, const struct key *key, __u64 flags, const int words) {
-    __u64 difference = (flow->l4 ^ key->l4) | (flow->flags ^ flags);
+/* Flags that no rule asks about would only make a connection's packets push each other out. */
+static __always_inline __u64 flow_flags(const struct key *key) {
+    return (key->tcp_flags & config.tcp_flags_mask) | FLOW_IN_USE;
+}
+
+static __always_inline bool flow_matches(const struct flow *flow, const struct key *key, const int words) {
+    __u64 difference = (flow->l4 ^ key->l4) | (flow->flags ^ flow_flags(key));
 
     EACH_WORD(words, difference |= flow->address[i] ^ key->address[i]);
     IF_EXTENDED(difference |= flow->address[words] ^ key->packed);
@@ -34,38 +39,34 @@ static __always_inline bool flow_matches(const struct flow *flow, const struct k
     return !difference;
 }
 
-/* The result for a key, from the flow cache if it is there. */
-static __always_inline __u32 classify(struct search *search, struct cpu_state *cpu, const struct key *key,
-                                      enum family family, const int words AND_CONTEXT) {
-    if (cpu->bypass > 0 || !config.flow_cache_size[family]) {
-        cpu->bypass--;
-        return call_lookup(search, cpu, key, family, words AND_CTX);
-    }
+static __always_inline bool bypasses_cache(struct cpu_state *cpu) {
+    if (cpu->bypass <= 0)
+        return false;
+    cpu->bypass--;
+    return true;
+}
 
-    /* Flags that no rule asks about would only make a connection's packets push each other out. */
-    __u64 flags = (key->tcp_flags & config.tcp_flags_mask) | FLOW_IN_USE;
+static __always_inline __u32 use_flow(const struct flow *flow, struct cpu_state *cpu) {
+    cpu->credit += flow->checks;
+    cpu->checks++;
+    return flow->result;
+}
+
+/* After a miss, the key takes the place. */
+static __always_inline void store_flow(struct cpu_state *cpu, const struct key *key, enum family family,
+                                       const int words, __u32 result, __u64 checks) {
     struct flow *flow = find_flow(cpu, key, family, words);
-    if (likely(flow_matches(flow, key, flags, words))) {
-        cpu->credit += flow->checks;
-        cpu->checks++;
-        return flow->result;
-    }
+    __s32 credit = cpu->credit - MISS_COST;
 
-    __s64 credit = cpu->credit - MISS_COST;
     if (unlikely(credit < -MOST_LOSS)) {
         cpu->bypass = BYPASSED_PACKETS;
         credit = 0;
     }
     cpu->credit = credit > MOST_CREDIT ? MOST_CREDIT : credit;
     flow->l4 = key->l4;
-    flow->flags = flags;
+    flow->flags = flow_flags(key);
     EACH_WORD(words, flow->address[i] = key->address[i]);
     IF_EXTENDED(flow->address[words] = key->packed);
-    __u64 before = cpu->checks;
-    __u32 result = call_lookup(search, cpu, key, family, words AND_CTX);
-    IF_EXTENDED(if (search->beyond_key) flow->flags = 0);
-    __u64 checks = cpu->checks - before;
     flow->result = result;
     flow->checks = checks > 0xffff ? 0xffff : checks;
-    return result;
 }

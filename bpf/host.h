@@ -13,7 +13,6 @@
 #define DHCP_CLIENT 68
 #define TCP_SYN 0x02
 #define TCP_ACK 0x10
-#define VLAN_TAG 4
 
 struct {
     __uint(type, BPF_MAP_TYPE_ARRAY);

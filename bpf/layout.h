@@ -243,6 +243,35 @@ struct place {
     __u64 full_at;
 };
 
+/* A whole tier holds all of a family's entries. A hot one holds what the traffic uses, and changes with it. */
+enum tier_kind { NO_TIER, WHOLE_TIER, HOT_TIER };
+#define TIER_SLOTS 128
+#define TIER_OFF 0xffffffff
+
+struct tier {
+    __u32 results[TIER_SLOTS]; /* by the hash of a piece's bit */
+    struct {
+        __u64 low;
+        __u64 high;
+    } packed[TIER_SLOTS]; /* as in a record */
+    __u64 flags[256];
+    __u64 ports[2][256];  /* by class: the destination, then the source */
+    __u64 ipv4[8][256];   /* by each byte of both addresses */
+    __u64 protocol[2048]; /* by the protocol and `enum transport`, as they lie in `l4` */
+    __u8 port_classes[2][65536];
+    __u64 ipv6[32][256];
+    __u64 vlan[8192];
+};
+
+/* A key that is sent to the controller, for it to choose a hot tier by. */
+struct sample {
+    __u64 family;
+    __u64 l4;
+    __u64 tcp_flags;
+    __u64 packed;
+    __u64 address[WORDS6];
+};
+
 /* How one family's packets are judged. After the families comes one for frames too broken to have any. */
 struct start {
     __u32 root;      /* NO_NODE for a family with no entries */
@@ -254,10 +283,17 @@ struct start {
     __u32 source_rules;
     __u32 source_lists;
     __u32 banned; /* the result for a banned source */
-    __u32 reserved;
+    __u32 lowest; /* no entry has a lower result */
 };
 
 #define STARTS (FAMILIES + 1)
+
+/* Each IP family has two tiers: for the two sets of rules in a trial, or else so that one can be rewritten. */
+struct tiers {
+    __u32 in_force[2 * STARTS]; /* for each start: the offset of its tier among these, or TIER_OFF */
+    __u32 reserved[8];
+    struct tier tier[4];
+};
 
 /* The start of the table. Its first three fields, the idle buffer and the states are all that changes in the table. */
 struct control {
@@ -272,8 +308,10 @@ struct control {
     __u32 dry_count;
     __u32 follows; /* set if no rule that tests the path may drop once the controller is silent */
 
-    __u32 statements; /* for each counter, the offset of its rule's statements */
-    __u64 clock;      /* the capture's time, in a replay */
+    __u32 statements;   /* for each counter, the offset of its rule's statements */
+    __u64 clock;        /* the capture's time, in a replay */
+    __u32 key_interval; /* sample about one key in this many, or none at 0 */
+    __u32 reserved;
 };
 
 struct counter {
@@ -284,9 +322,12 @@ struct counter {
 /* The flow cache follows the counters. */
 struct cpu_state {
     __u64 checks;
-    __s64 countdown; /* hits to pass over before the next report */
-    __s64 credit;    /* the checks that the flow cache has saved, less what it has cost */
-    __s64 bypass;    /* packets until the flow cache is tried again */
+    __s32 countdown;   /* hits to pass over before the next report */
+    __s32 unsampled;   /* keys to pass over before the next sample */
+    __s32 credit;      /* the checks that the flow cache has saved, less what it has cost */
+    __s32 bypass;      /* packets until the flow cache is tried again */
+    __s32 tier_credit; /* likewise for a hot tier */
+    __s32 tier_bypass;
     struct counter counters[];
 };
 
@@ -312,6 +353,9 @@ struct logged {
 #endif
 };
 
+/* What express.h does with the usual IPv4 frame, if anything. */
+enum express { NO_EXPRESS, EXPRESS_TIER, EXPRESS_INDEX };
+
 /* Fixed before loading, so the verifier knows these values and removes the code that they rule out. */
 struct config {
     __u32 table_limit;  /* the last valid offset; a block of padding follows it */
@@ -335,4 +379,7 @@ struct config {
     __u32 source_lists;
     __u32 tested_sets;
     __u32 bans;
+    __u32 tier[FAMILIES]; /* an `enum tier_kind` */
+    __u32 tests_vlan;
+    __u32 express; /* an `enum express` */
 };

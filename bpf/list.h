@@ -13,6 +13,8 @@
 #define STRIDE 8
 #define RECORD_SIZE(words) (sizeof(struct record) + ((words) + EXTENDED) * 16)
 
+#define SETTLED 0xffffffff
+
 /* A walk returns the position of the first match, from 1, or 0. It leaves the match's result here. */
 struct search {
     struct key key;
@@ -22,7 +24,8 @@ struct search {
 #if EXTENDED
     __u64 beyond_key; /* set if the packet itself was read, so that the result may not hold for others with this key */
     __u64 flags;      /* those that statements have set */
-    __u64 family;     /* in which the search may have to go on, or FAMILIES */
+    __u32 which;      /* the start from which the search may have to go on, or SETTLED */
+    __u32 listed;     /* the result of the rules that test only the source, or all ones */
 #endif
 };
 

@@ -14,6 +14,15 @@
  */
 #define INLINE_RECORDS 32
 
+/* For 32-bit values. A plain comparison would teach the verifier new bounds in each round of a loop, and multiply its
+ * work. */
+static __always_inline bool is_less(__u64 first, __u64 second) {
+    __s64 difference = first - second;
+
+    keep(difference);
+    return difference < 0;
+}
+
 static __always_inline __u64 hash_words(__u64 l4, const __u64 *address, const int words) {
     const __u64 multipliers[] = {0x9e3779b97f4a7c15, 0xc2b2ae3d27d4eb4f, 0xd6e8feb86659fd93, 0xa0761d6478bd642f};
     __u64 sum = l4 * 0xe7037ed1a0b428db;
@@ -30,13 +39,14 @@ static __always_inline __u64 hash_key(const struct key *key, const struct node *
     return hash_words(key->l4 & node->l4_mask, address, words);
 }
 
-static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu, __u64 family,
+/* `which` is the index of a start. It is chosen once for a packet, which so meets one set of rules. */
+static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu, __u64 which,
                                     const int words AND_CONTEXT) {
     const struct control *table = find_table();
 
     if (!search || !table || !cpu)
         return RESULT_MALFORMED;
-    const struct start *start = find_start(table, family);
+    const struct start *start = start_at(table, which);
     __u64 next = start->root, best = start->fallback;
     IF_EXTENDED(if (config.guarded && search->key.packed & ELSEWHERE << PACKED_PATH) best = start->off_path);
     const __u64 limit = config.table_limit;
@@ -44,17 +54,11 @@ static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu
     const __u64 buffer = *(const volatile __u32 *)&table->buffer;
     __u64 checks = 0;
 
-    if (config.source_rules && start->source_rules) {
-        __u64 listed = find_address(&search->key, start->source_rules);
-        best = listed ? listed : best;
-        cpu->checks++;
-    }
-
     /* The last node's successor lies past the limit, so one test serves both us and the verifier. */
 #pragma nounroll
     while (checks < INLINE_RECORDS + MAX_STEPS) {
         const struct node *node = bounded_at(table, next, limit, break);
-        if (best < node->best)
+        if (is_less(best, node->best))
             break;
         checks++;
         next = node->rest;
@@ -112,7 +116,7 @@ static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu
             result = search->result;
         }
         cpu->checks++;
-        if (result < best) {
+        if (is_less(result, best)) {
             best = result;
             search->hit = offset;
             search->movable = (head - offset) >> 63 & ~result / RESULT_QUIET;
@@ -130,28 +134,17 @@ static __always_inline __u32 lookup(struct search *search, struct cpu_state *cpu
     return best;
 }
 
-__noinline __u32 lookup4(struct search *search, struct cpu_state *cpu, __u64 family AND_CONTEXT) {
-    return lookup(search, cpu, family, WORDS4 AND_CTX);
+__noinline __u32 lookup4(struct search *search, struct cpu_state *cpu, __u64 which AND_CONTEXT) {
+    return lookup(search, cpu, which, WORDS4 AND_CTX);
 }
 
-__noinline __u32 lookup6(struct search *search, struct cpu_state *cpu, __u64 family AND_CONTEXT) {
-    return lookup(search, cpu, family, WORDS6 AND_CTX);
+__noinline __u32 lookup6(struct search *search, struct cpu_state *cpu, __u64 which AND_CONTEXT) {
+    return lookup(search, cpu, which, WORDS6 AND_CTX);
 }
 
-/* Copying the plain key only now lets the caller keep its own in registers. The extended key is in place already. */
-static __always_inline void start_search(struct search *search, const struct key *key, const int words) {
-#if EXTENDED
-    __builtin_memset(&search->result, 0, sizeof(*search) - sizeof(*key));
+/* The key is in place already. The verifier wants all the rest to be set too. */
+static __always_inline void start_search(struct search *search, const int words) {
+    __builtin_memset(&search->result, 0, sizeof(*search) - sizeof(search->key));
     if (words == WORDS4)
         __builtin_memset(&search->key.address[WORDS4], 0, 8 * (WORDS6 - WORDS4));
-#else
-    *search = (struct search){.key = {.l4 = key->l4, .tcp_flags = key->tcp_flags}};
-    EACH_WORD(words, search->key.address[i] = key->address[i]);
-#endif
-}
-
-static __always_inline __u32 call_lookup(struct search *search, struct cpu_state *cpu, const struct key *key,
-                                         enum family family, const int words AND_CONTEXT) {
-    start_search(search, key, words);
-    return (words == WORDS4 ? lookup4 : lookup6)(search, cpu, family AND_CTX);
 }

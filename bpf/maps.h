@@ -77,23 +77,41 @@ struct {
     __uint(max_entries, 256 * 1024);
 } mrf_hits SEC(".maps");
 
+struct {
+    __uint(type, BPF_MAP_TYPE_RINGBUF);
+    __uint(max_entries, 256 * 1024);
+} mrf_samples SEC(".maps");
+
 static __always_inline void *find_table(void) {
     __u32 zero = 0;
     return bpf_map_lookup_elem(&mrf_table, &zero);
 }
 
-/* Asked once a packet. The program itself ends a trial, so that a rollback needs no process to be alive. */
+/* Which of the table's starts is in force. The program itself ends a trial, so a rollback needs no process to be alive.
+ */
+static __always_inline __u64 choose_start(const struct control *table, __u64 family) {
+    return config.trial && bpf_ktime_get_ns() >= table->deadline ? family + STARTS : family;
+}
+
+static __always_inline const struct start *start_at(const struct control *table, __u64 index) {
+    return &table->starts[index % (2 * STARTS)];
+}
+
 static __always_inline const struct start *find_start(const struct control *table, __u64 family) {
-    if (config.trial && bpf_ktime_get_ns() >= table->deadline)
-        family += STARTS;
-    return &table->starts[family % (2 * STARTS)];
+    return start_at(table, choose_start(table, family));
+}
+
+/* Where CPUs do not share their counters. */
+static __always_inline struct cpu_state *find_own_state(void) {
+    __u32 cpu = bpf_get_smp_processor_id();
+    return bpf_map_lookup_elem(&mrf_cpus, &cpu);
 }
 
 static __always_inline struct cpu_state *find_cpu_state(void) {
+    if (likely(!config.shared_rows))
+        return find_own_state();
     __u32 cpu = bpf_get_smp_processor_id();
-    if (unlikely(config.shared_rows))
-        return bpf_map_lookup_elem(&mrf_private, &cpu);
-    return bpf_map_lookup_elem(&mrf_cpus, &cpu);
+    return bpf_map_lookup_elem(&mrf_private, &cpu);
 }
 
 /* Userspace writes no offset past the limit. The check is there for the verifier. */

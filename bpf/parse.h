@@ -153,32 +153,46 @@ __noinline int parse_frame(struct xdp_md *ctx, struct key *key, __u32 frame_leng
 #define IPV4_AT(field) (ETH_HLEN + __builtin_offsetof(struct iphdr, field))
 #define IPV6_AT(field) (ETH_HLEN + __builtin_offsetof(struct ipv6hdr, field))
 
-/* `length` is the IP header's length field, which counts `before` bytes ahead of `start`. */
-static __always_inline bool read_transport(const void *start, __u64 protocol, __u64 before, __u64 length,
-                                           struct key *key) {
-    const struct protocol *known = &protocols[protocol];
+#define LONGEST_FIXED_HEADER 20
 
-    keep(known);
-    if (unlikely(length < before + 4 || length < before + known->header))
-        return false;
-    key->l4 = l4_word(protocol, BOTH_PORTS, AT(__be32, start, 0));
-    key->tcp_flags = AT(__u8, start, TCP_FLAGS_AT) & known->flags_mask;
-    return true;
+/* `length` is the IP header's length field, which counts `before` bytes ahead of the transport header. */
+static __always_inline bool has_transport(const volatile __u8 *protocol, __u64 before, __u64 length) {
+    return likely(length >= before + LONGEST_FIXED_HEADER) ||
+           (length >= before + 4 && length >= before + protocols[*protocol].header);
 }
 
-/* `length` is that of the IP packet, and `header` that of its header. */
-static __always_inline void note_plain_layers(struct key *key, __u32 header, __u32 length) {
+static __always_inline __u64 plain_flags(const void *transport, __u64 protocol) {
+    return AT(__u8, transport, TCP_FLAGS_AT) & protocols[protocol].flags_mask;
+}
+
+static __always_inline void read_transport(const void *start, __u64 protocol, struct key *key) {
+    key->l4 = l4_word(protocol, BOTH_PORTS, AT(__be32, start, 0));
+    key->tcp_flags = plain_flags(start, protocol);
+}
+
+/* The IP packet is at `start`, and has this length. `header` is the length of its header. */
+static __always_inline void note_plain_layers(struct key *key, __u32 start, __u32 header, __u32 length) {
 #if EXTENDED
     key->layers[LINK] = (struct layer){0, ETH_HLEN};
-    key->layers[NETWORK] = (struct layer){ETH_HLEN, length};
-    key->layers[TRANSPORT] = (struct layer){ETH_HLEN + header, length - header};
+    key->layers[NETWORK] = (struct layer){start, length};
+    key->layers[TRANSPORT] = (struct layer){start + header, length - header};
     key->layers[FRAGMENT] = (struct layer){};
 #endif
 }
 
-/* Shortcuts for the usual frame: no tag, no options, not a later fragment. They leave all else to parse_frame(). */
-static __always_inline bool parse_plain_ipv4(const void *data, const void *end, __u64 frame_length, struct key *key) {
-    const void *transport = data + ETH_HLEN + sizeof(struct iphdr);
+/*
+ * A first buffer of up to this size that holds the whole IP packet is taken for the whole frame, which spares a call.
+ * Further buffers could hold only padding.
+ */
+#define SINGLE_BUFFER 3000
+#define VLAN_TAG 4
+
+/*
+ * Shortcuts for the usual frame: no options, and not a later fragment. They leave all else to parse_frame(). `tags` is
+ * the length of its VLAN tags, and `frame_length` that of its first buffer.
+ */
+static __always_inline bool is_plain_ipv4(const void *frame, const void *end, const int tags, __u64 frame_length) {
+    const void *data = frame + tags, *transport = data + ETH_HLEN + sizeof(struct iphdr);
 
     /* The ethertype, then version 4 and five words of header. */
     if (unlikely(transport + TCP_FLAGS_AT + 1 > end ||
@@ -186,24 +200,54 @@ static __always_inline bool parse_plain_ipv4(const void *data, const void *end, 
         return false;
     __u64 length = bpf_ntohs(AT(__be16, data, IPV4_AT(tot_len)));
     if (unlikely((AT(__be16, data, IPV4_AT(frag_off)) & bpf_htons(IPV4_OFFSET_MASK)) ||
-                 ETH_HLEN + length > frame_length))
+                 ETH_HLEN + tags + length > frame_length))
         return false;
-    key->address[0] = AT(__u64, data, IPV4_AT(saddr));
-    note_plain_layers(key, sizeof(struct iphdr), length);
-    return read_transport(transport, AT(__u8, data, IPV4_AT(protocol)), sizeof(struct iphdr), length, key);
+    return has_transport(data + IPV4_AT(protocol), sizeof(struct iphdr), length);
 }
 
-static __always_inline bool parse_plain_ipv6(const void *data, const void *end, __u64 frame_length, struct key *key) {
-    const void *transport = data + ETH_HLEN + sizeof(struct ipv6hdr);
+static __always_inline void read_plain_ipv4(const void *data, struct key *key) {
+    key->address[0] = AT(__u64, data, IPV4_AT(saddr));
+    read_transport(data + ETH_HLEN + sizeof(struct iphdr), AT(__u8, data, IPV4_AT(protocol)), key);
+}
+
+static __always_inline bool parse_plain_ipv4(const void *frame, const void *end, const int tags, __u64 frame_length,
+                                             struct key *key) {
+    if (!is_plain_ipv4(frame, end, tags, frame_length))
+        return false;
+    read_plain_ipv4(frame + tags, key);
+    note_plain_layers(key, ETH_HLEN + tags, sizeof(struct iphdr),
+                      bpf_ntohs(AT(__be16, frame + tags, IPV4_AT(tot_len))));
+    return true;
+}
+
+static __always_inline bool parse_plain_ipv6(const void *frame, const void *end, const int tags, __u64 frame_length,
+                                             struct key *key) {
+    const void *data = frame + tags, *transport = data + ETH_HLEN + sizeof(struct ipv6hdr);
 
     if (transport + TCP_FLAGS_AT + 1 > end ||
         (AT(__be32, data, ETH_HLEN - 2) & bpf_htonl(~0xfff)) != bpf_htonl((__u32)ETH_P_IPV6 << 16 | 0x6000))
         return false;
     __u64 length = bpf_ntohs(AT(__be16, data, IPV6_AT(payload_len)));
     __u8 protocol = AT(__u8, data, IPV6_AT(nexthdr));
-    if (unlikely(is_extension_header(protocol) || ETH_HLEN + sizeof(struct ipv6hdr) + length > frame_length))
+    if (unlikely(is_extension_header(protocol) || ETH_HLEN + tags + sizeof(struct ipv6hdr) + length > frame_length))
         return false;
     EACH_WORD(WORDS6, key->address[i] = AT(__u64, data, IPV6_AT(saddr) + 8 * i));
-    note_plain_layers(key, sizeof(struct ipv6hdr), sizeof(struct ipv6hdr) + length);
-    return read_transport(transport, protocol, 0, length, key);
+    note_plain_layers(key, ETH_HLEN + tags, sizeof(struct ipv6hdr), sizeof(struct ipv6hdr) + length);
+    read_transport(transport, protocol, key);
+    return has_transport(data + IPV6_AT(nexthdr), 0, length);
+}
+
+/* The same for a frame with one tag. Returns its family, or OTHER to leave it to parse_frame(). */
+static __always_inline int parse_tagged(const void *data, const void *end, __u64 frame_length, struct key *key) {
+    if (data + ETH_HLEN + VLAN_TAG > end)
+        return OTHER;
+    __be16 type = AT(__be16, data, ETH_HLEN - 2);
+    if (type != bpf_htons(ETH_P_8021Q) && type != bpf_htons(ETH_P_8021AD))
+        return OTHER;
+    int family = parse_plain_ipv4(data, end, VLAN_TAG, frame_length, key)   ? IPV4
+                 : parse_plain_ipv6(data, end, VLAN_TAG, frame_length, key) ? IPV6
+                                                                            : OTHER;
+    if (family != OTHER)
+        key->l4 |= (__u64)((bpf_ntohs(AT(__be16, data, ETH_HLEN)) & 0xfff) + 1) << L4_VLAN;
+    return family;
 }

@@ -15,3 +15,19 @@ __noinline __u32 report_hit(__u64 record, __u32 interval) {
     /* A fixed stride could fall in step with periodic traffic and see only one flow. */
     return bpf_get_prandom_u32() % (2 * interval - 1);
 }
+
+/* Sends a key, and returns how many keys to pass over before the next. */
+__noinline __u32 report_key(const struct key *key, __u64 family) {
+    const struct control *table = find_table();
+    __u32 interval = table ? table->key_interval : 0;
+
+    if (!key || !interval)
+        return BACKOFF;
+    struct sample *sample = bpf_ringbuf_reserve(&mrf_samples, sizeof(*sample), 0);
+    if (!sample)
+        return BACKOFF;
+    *sample = (struct sample){family, key->l4, key->tcp_flags IF_EXTENDED(, key->packed)};
+    EACH_WORD(WORDS6, sample->address[i] = key->address[i]);
+    bpf_ringbuf_submit(sample, BPF_RB_NO_WAKEUP);
+    return bpf_get_prandom_u32() % (2 * interval - 1);
+}

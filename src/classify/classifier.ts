@@ -1,7 +1,11 @@
 import { FAMILY, type Key } from '../packet/key.js';
+import { findAddress } from './address-map.js';
 import { type IndexNode, QUIET } from './layout.js';
 import { Lookup } from './lookup.js';
 import type { Plan } from './plan.js';
+import { TierLearner } from './tier/learner.js';
+import { type Tier, UNKNOWN } from './tier/tier.js';
+import { tieringOf } from './tier/whole.js';
 
 /** Anything that finds the first matching rule in userspace, and accounts for the work. */
 export interface Classifier {
@@ -22,11 +26,17 @@ export interface ControllerModel {
   readonly sample: number;
 }
 
+/** Offline, at most one key in this many is sampled for a hot tier. It is prime, so that it keeps out of step with the traffic. */
+export const KEY_INTERVAL = 31;
+
 /** A plan's lists, run in userspace. */
 export class ListClassifier implements Classifier {
   private readonly published: Int32Array[];
   private readonly lookups: Lookup[];
   private readonly immediate: boolean;
+  private readonly tiers: (Tier | TierLearner | undefined)[];
+  private tierChecks = 0;
+  private unsampled = 0;
   private packets = 0;
   private hits = 0;
 
@@ -39,14 +49,43 @@ export class ListClassifier implements Classifier {
     this.lookups = plan.families.map(
       ({ layout }, family) => new Lookup(layout, this.published[family], plan.classifier === 'mrf-indexed'),
     );
+    this.tiers = plan.families.map((lists, family) => {
+      const tiering = tieringOf(plan, family);
+      return tiering === 'hot' ? new TierLearner(lists) : tiering;
+    });
   }
 
-  classify(key: Key, passed = 0): number {
+  classify(given: Key, passed = 0): number {
+    const { lowering } = this.plan;
+    const key = lowering.extend(given, passed);
+    const sourceRules = lowering.sourceRules[key[FAMILY]];
+    const listed = sourceRules ? findAddress(sourceRules, key) : 0;
+    if (sourceRules) this.tierChecks++;
+    let rule = passed === 0 ? this.askTier(key) : UNKNOWN;
+    if (rule === UNKNOWN) rule = this.search(key);
+    return listed > 0 && (rule === 0 || listed < rule) ? listed : rule;
+  }
+
+  private askTier(key: Key): number {
+    let tier = this.tiers[key[FAMILY]];
+    if (tier instanceof TierLearner) {
+      if (++this.unsampled >= Math.max(this.model.sample, KEY_INTERVAL)) {
+        this.unsampled = 0;
+        tier.note(key);
+        if (tier.hasBatch) tier.review();
+      }
+      tier = tier.tier;
+    }
+    if (!tier) return UNKNOWN;
+    this.tierChecks++;
+    return tier.find(key);
+  }
+
+  private search(key: Key): number {
     const family = key[FAMILY];
-    const { families, lowering } = this.plan;
-    const lists = families[family];
+    const lists = this.plan.families[family];
     const lookup = this.lookups[family];
-    const rule = lookup.find(lowering.extend(key, passed), lowering.sourceRules[family]);
+    const rule = lookup.find(key);
     if (this.immediate) {
       if (rule > 0) lists.accessAt(lookup.head, lookup.position);
       return rule;
@@ -70,7 +109,7 @@ export class ListClassifier implements Classifier {
   }
 
   get checks(): number {
-    return this.lookups.reduce((sum, lookup) => sum + lookup.checks, 0);
+    return this.lookups.reduce((sum, lookup) => sum + lookup.checks, this.tierChecks);
   }
 
   get swaps(): number {

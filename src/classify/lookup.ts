@@ -1,5 +1,4 @@
 import type { Key } from '../packet/key.js';
-import { type AddressMap, findAddress } from './address-map.js';
 import { hashKey, placeOf } from './hash.js';
 import { setHas } from './index/address-set.js';
 import { FINAL, type Layout, NO_NODE } from './layout.js';
@@ -20,16 +19,11 @@ export class Lookup {
     private readonly indexed: boolean,
   ) {}
 
-  /** The number of the first rule that matches, or 0. See `Lowering` for `sourceRules`. */
-  find(key: Key, sourceRules?: AddressMap): number {
+  /** The number of the first rule that matches, or 0. */
+  find(key: Key): number {
     const { entries, nodes, listStart, entryOf, marks } = this.layout;
     const { order } = this;
     let best = 0;
-    if (sourceRules) {
-      best = findAddress(sourceRules, key);
-      this.checks++;
-      this.head = this.position = 0;
-    }
     for (let next = this.layout.root; next !== NO_NODE; ) {
       const node = nodes[next];
       if (best > 0 && best <= node.best) break;

@@ -23,6 +23,8 @@ export interface Plan {
   readonly sourceLists: readonly (AddressMap | undefined)[];
   /** Whether the kernel consults the flow cache before the lists. */
   readonly flowCache: boolean;
+  /** Whether the tier stands before the index. */
+  readonly tier: boolean;
   /** How many entries the rules expand to. After a deletion it is an upper bound. */
   readonly entries: number;
   /** Whether the kernel passes every packet, and only counts. */
@@ -30,9 +32,6 @@ export interface Plan {
   /** Entries inserted and deleted since the lists were built. */
   readonly drift?: number;
 }
-
-/** A list this short is walked in the time that it takes to hash a key. */
-export const TINY_LIST = 4;
 
 export function planRules(ruleSet: RuleSet, name: ClassifierName = 'auto'): Plan {
   if (isBaseline(name)) throw new InputError(`${name} is a baseline, which only simulate runs`);
@@ -42,8 +41,7 @@ export function planRules(ruleSet: RuleSet, name: ClassifierName = 'auto'): Plan
   const lowering = new Lowering(ruleSet, name === 'auto' || name === 'mrf-indexed');
   const counts = countEntries(lowering.ruleSet);
   const longest = Math.max(...counts);
-  const tiny = longest <= TINY_LIST && lowering.plain;
-  const classifier = name === 'auto' ? (tiny ? 'mrf-fast' : 'mrf-indexed') : name;
+  const classifier = name === 'auto' ? 'mrf-indexed' : name;
   if (classifier === 'mrf-fast' && longest > MAX_DAG_ENTRIES) {
     const [size, limit] = [longest, MAX_DAG_ENTRIES].map((count) => count.toLocaleString('en-US'));
     throw new InputError(
@@ -61,6 +59,7 @@ export function planRules(ruleSet: RuleSet, name: ClassifierName = 'auto'): Plan
     lowering,
     sourceLists: mapSourceLists(ruleSet.lists),
     flowCache: indexed,
+    tier: indexed,
     entries: counts[0] + counts[1] + counts[2],
   };
 }

@@ -139,7 +139,8 @@ function ranges(field: number, set: RangeSet, bias = 0): Choice {
 /** A range of 128-bit values is at most 7 boxes of four 32-bit ranges each. A prefix is one. */
 function wideRanges(fields: readonly number[], set: RangeSet): Choice {
   const boxes: number[] = [];
-  for (const [low, high] of set) splitIntoBoxes(toWords(low, fields.length), toWords(high, fields.length), [], boxes);
+  for (const [low, high] of set)
+    splitIntoBoxes(toWords(low, fields.length), toWords(high, fields.length), WORD, [], boxes);
   return { cells: fields.flatMap(rangeCells), count: boxes.length / (2 * fields.length), values: () => boxes };
 }
 
@@ -147,19 +148,26 @@ function toWords(value: bigint, count: number): number[] {
   return [96n, 64n, 32n, 0n].slice(-count).map((shift) => Number(BigInt.asUintN(32, value >> shift)));
 }
 
-function splitIntoBoxes(low: readonly number[], high: readonly number[], fixed: number[], boxes: number[]): void {
+/** Splits a range of numbers, given by their digits of 0 to `most`. Each box adds a low and a high end for each digit. */
+export function splitIntoBoxes(
+  low: readonly number[],
+  high: readonly number[],
+  most: number,
+  fixed: number[],
+  boxes: number[],
+): void {
   if (low.length === 0) {
     boxes.push(...fixed);
     return;
   }
   const [lowRest, highRest] = [low.slice(1), high.slice(1)];
-  const [zeros, ones] = [lowRest.map(() => 0), lowRest.map(() => WORD)];
+  const [zeros, ones] = [lowRest.map(() => 0), lowRest.map(() => most)];
   let [from, to] = [low[0], high[0]];
   if (from === to) {
-    splitIntoBoxes(lowRest, highRest, [...fixed, from, to], boxes);
+    splitIntoBoxes(lowRest, highRest, most, [...fixed, from, to], boxes);
     return;
   }
-  if (lowRest.some((word) => word !== 0)) splitIntoBoxes(lowRest, ones, [...fixed, from, from++], boxes);
-  if (highRest.some((word) => word !== WORD)) splitIntoBoxes(zeros, highRest, [...fixed, to, to--], boxes);
-  if (from <= to) splitIntoBoxes(zeros, ones, [...fixed, from, to], boxes);
+  if (lowRest.some((digit) => digit !== 0)) splitIntoBoxes(lowRest, ones, most, [...fixed, from, from++], boxes);
+  if (highRest.some((digit) => digit !== most)) splitIntoBoxes(zeros, highRest, most, [...fixed, to, to--], boxes);
+  if (from <= to) splitIntoBoxes(zeros, ones, most, [...fixed, from, to], boxes);
 }

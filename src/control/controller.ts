@@ -8,7 +8,14 @@ const IDLE_PERIOD = 500;
 const CPU_BUDGET = 0.02;
 /** The most hits to serve in a turn. More do not improve the order, and each takes a lock that all CPUs share. */
 const MOST_HITS = 512;
+/** The keys to sample in a turn for the hot tiers, and the share of a core that choosing those may take. */
+const KEYS = 128;
+const TIER_BUDGET = 0.03;
+/** Milliseconds of choosing that may be saved up, for when the traffic shifts. */
+const MOST_SAVED = 100;
 const LONGEST_INTERVAL = 1 << 16;
+/** A sample costs a packet as much as several lookups. */
+const LEAST_KEY_INTERVAL = 64;
 
 /** The loop behind a live filter: drain the hits, run MRF, publish the order. If it stalls, only speed suffers. */
 export class Controller {
@@ -18,6 +25,8 @@ export class Controller {
   private interval = 1;
   /** How many hits fit in a turn's budget, going by the turns so far. */
   private allowance = 16;
+  private keyInterval = LEAST_KEY_INTERVAL;
+  private saved = MOST_SAVED;
 
   constructor(private readonly filter: Filter) {
     this.done = this.loop();
@@ -30,19 +39,34 @@ export class Controller {
   }
 
   private async loop(): Promise<void> {
-    const { buffers, barrier } = this.filter;
+    const { buffers, barrier, tiers } = this.filter;
     const { signal } = this.stopping;
     let period = BUSY_PERIOD;
     while (!signal.aborted) {
       buffers.sampleInterval = Math.round(this.interval);
+      tiers.keyInterval = Math.round(this.keyInterval);
       await sleep(period, undefined, { signal }).catch(() => undefined);
       const hits = this.serveHits(period);
-      period = hits > 0 ? BUSY_PERIOD : Math.min(IDLE_PERIOD, 2 * period);
-      if (!buffers.hasChanges) continue;
-      buffers.publish();
+      const { keys, changed } = this.serveKeys(period);
+      period = hits + keys > 0 ? BUSY_PERIOD : Math.min(IDLE_PERIOD, 2 * period);
+      if (buffers.hasChanges) buffers.publish();
+      else if (changed) buffers.countReorder();
+      else continue;
       await barrier.pass();
     }
-    buffers.sampleInterval = 0;
+    buffers.sampleInterval = tiers.keyInterval = 0;
+  }
+
+  /** Hands the sampled keys to the hot tiers, and lets those change if the budget allows. */
+  private serveKeys(period: number): { keys: number; changed: boolean } {
+    const keys = this.filter.drainSamples(4 * KEYS);
+    const surplus = (keys * BUSY_PERIOD) / period / KEYS;
+    this.keyInterval = clamp(this.keyInterval * clamp(surplus, 0.7, 64), LEAST_KEY_INTERVAL, LONGEST_INTERVAL);
+    this.saved = Math.min(MOST_SAVED, this.saved + TIER_BUDGET * period);
+    const started = performance.now();
+    const changed = this.saved > 0 && this.filter.tiers.review();
+    this.saved -= performance.now() - started;
+    return { keys, changed };
   }
 
   /**

@@ -6,7 +6,7 @@ import { isIpv6ExtensionHeader, SUBSTITUTE_PROTOCOL } from '../packet/synthesize
 import { aim } from './aim.js';
 import type { Random } from './random.js';
 
-const TCP = 6;
+const [TCP, UDP] = [6, 17];
 const ADDRESS_FIELDS = [...K.SADDR_WORDS, ...K.DADDR_WORDS];
 
 /** Entries to draw points from, all of one rule. */
@@ -35,11 +35,28 @@ export function regionsOfRules(tables: readonly Entries[]): Region[] {
 /** Every header of the families whose addresses the rules name, or of IPv4 if they name none. */
 export function wholeSpace(tables: readonly Entries[]): Region {
   const named = tables.filter(namesAddresses).map(({ family }) => family);
-  return (named.length > 0 ? named : [K.IPV4]).map((family) => {
-    const entries = new Entries(family, 1, tables[family].columns);
-    for (let range = 0; range < entries.ranges; range++) entries.rows[2 * range + 1] = entries.largest(range);
-    return { entries, entry: 0 };
-  });
+  return (named.length > 0 ? named : [K.IPV4]).map((family) => ({ entries: wildcard(tables[family]), entry: 0 }));
+}
+
+function wildcard({ family, columns }: Entries): Entries {
+  const entries = new Entries(family, 1, columns);
+  for (let range = 0; range < entries.ranges; range++) entries.rows[2 * range + 1] = entries.largest(range);
+  return entries;
+}
+
+/** All UDP to one address and port, drawn from a rule that names both if there is one, or else from one that names most. */
+export function victimOf(rules: readonly Region[], random: Random): Region {
+  const named = ([{ entries, entry }]: Region): number =>
+    Number(entries.tests(entry, K.DADDR)) + Number(entries.tests(entry, K.DPORT));
+  const most = rules.reduce((best, rule) => Math.max(best, named(rule)), 0);
+  const naming = rules.filter((rule) => named(rule) === most);
+  const [{ entries: own, entry }] = naming[random.below(naming.length)];
+  const entries = wildcard(own);
+  for (const field of [...K.DADDR_WORDS, K.DPORT].filter((each) => each < entries.fields)) {
+    entries.rows.fill(random.between(own.low(entry, field), own.high(entry, field)), 2 * field, 2 * field + 2);
+  }
+  entries.rows.fill(UDP, 2 * K.PROTOCOL, 2 * K.PROTOCOL + 2);
+  return [{ entries, entry: 0 }];
 }
 
 function namesAddresses(entries: Entries): boolean {

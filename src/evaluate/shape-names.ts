@@ -1,4 +1,4 @@
-export const TRAFFIC_SHAPES = ['unique', 'zipf', 'burst', 'flood'] as const;
+export const TRAFFIC_SHAPES = ['unique', 'zipf', 'burst', 'flood', 'hot-rules', 'spoofed'] as const;
 export type TrafficShape = (typeof TRAFFIC_SHAPES)[number];
 
 /** ClassBench's locality: a header comes ceil(b / (1-u)^(1/a)) times in a row, u uniform, or once if b is 0. */

@@ -1,6 +1,6 @@
 import type { Entries } from '../compile/entries.js';
 import { KEY_LENGTH, OTHER } from '../packet/key.js';
-import { drawPoint, type Point, regionsOfRules, wholeSpace } from './points.js';
+import { drawPoint, type Point, regionsOfRules, victimOf, wholeSpace } from './points.js';
 import { Random } from './random.js';
 import { HIGH_LOCALITY, type Pareto, type TrafficShape } from './shape-names.js';
 import { picker } from './weighted.js';
@@ -20,6 +20,8 @@ export interface Burst extends Point {
  * - zipf: 10,000 such flows, interleaved, the k-th with weight k^-1.2.
  * - burst: such a point, about 1,100 times in a row.
  * - flood: uniformly random headers. Every shape is a flood when no rule matches IP.
+ * - hot-rules: a random point of a rule, each time. The rules are shuffled, and the k-th has weight k^-1.2.
+ * - spoofed: UDP from random addresses and ports, to one address and port that some rule names.
  * - a `Pareto`: bursts of a random corner of a random rule, as ClassBench makes them.
  */
 export function* generateBursts(
@@ -46,6 +48,15 @@ function burstSource(tables: readonly Entries[], shape: TrafficShape | Pareto, r
     return { key, rule, frame, length };
   };
   if (flood || shape === 'unique') return () => draw(1);
+  if (shape === 'hot-rules') {
+    const shuffled = rules.map((region) => ({ region, place: random.fraction() })).sort((a, b) => a.place - b.place);
+    const pickRule = picker(shuffled.map(({ region }, rank) => [region, (rank + 1) ** -ZIPF_EXPONENT] as const));
+    return () => ({ ...drawPoint([pickRule(random.fraction())], random, false), length: 1 });
+  }
+  if (shape === 'spoofed') {
+    const victim = victimOf(rules, random);
+    return () => ({ ...drawPoint([victim], random, false), length: 1 });
+  }
   if (shape !== 'zipf') return () => draw(burstLength(random, shape === 'burst' ? HIGH_LOCALITY : shape));
   const pick = picker(
     Array.from({ length: ZIPF_FLOWS }, (_, flow) => [draw(1), (flow + 1) ** -ZIPF_EXPONENT] as const),

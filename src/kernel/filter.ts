@@ -4,6 +4,7 @@ import { EXTENDED_STRUCTS, PROGRAM_NAME, STRUCTS } from '../table/abi.js';
 import { type Config, configFor } from '../table/config.js';
 import { DoubleBuffer } from '../table/double-buffer.js';
 import { Image } from '../table/image.js';
+import { Tiers } from '../table/tiers.js';
 import { Barrier } from './barrier.js';
 import { CpuStates } from './cpus.js';
 import { must } from './failure.js';
@@ -27,6 +28,9 @@ export class Filter {
   readonly buffers: DoubleBuffer;
   readonly barrier: Barrier;
   readonly ring: Ring;
+  readonly tiers: Tiers;
+  /** Sampled keys, for the hot tiers. */
+  readonly samples: Ring;
   readonly log: Ring | undefined;
   readonly cpus: CpuStates;
   /** Set if the program is guarded. Until these are filled, it drops nothing by a rule that tests the path. */
@@ -67,6 +71,12 @@ export class Filter {
     // A secret seed keeps a sender from choosing addresses that crowd one bucket of a set.
     const live = { seed: randomBytes(8).readBigUInt64LE(), now: process.hrtime.bigint() };
     image.statements.initialise(this.table, config.kind.replay ? undefined : live);
+    this.tiers = new Tiers(
+      image,
+      new Int32Array(this.table),
+      mapMemory(scope, object.mapFd('.bss'), STRUCTS.tiers.size, 'write'),
+    );
+    this.samples = new Ring(scope, object.mapFd('mrf_samples'), STRUCTS.sample.size);
     this.ring = new Ring(scope, object.mapFd('mrf_hits'), HIT_SIZE);
     const { logged } = image.packing ? EXTENDED_STRUCTS : STRUCTS;
     this.log = config.kind.logging ? new Ring(scope, object.mapFd('mrf_log'), logged.size) : undefined;
@@ -75,6 +85,11 @@ export class Filter {
     this.inherited = new Map(inheritedNames(image.guarded).map((name) => [name, describeMap(object.mapFd(name))]));
     this.host = HostMaps.among(scope, this.inherited);
     this.barrier = new Barrier(scope);
+  }
+
+  /** Hands the newest samples to the hot tiers, and returns how many there were in all. */
+  drainSamples(limit: number): number {
+    return this.samples.drain(limit, (_, at) => this.tiers.note(this.samples.data, at));
   }
 
   /** Makes a map live as long as the program, and lets others find it through the program. Returns its id. */

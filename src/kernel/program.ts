@@ -1,6 +1,6 @@
 /** The XDP program, verified and sized, but with an empty table. */
 
-import { PROGRAM_NAME, TABLE_PADDING } from '../table/abi.js';
+import { HOT_TIER, PROGRAM_NAME, TABLE_PADDING } from '../table/abi.js';
 import { type Config, encodeConfig, suits, withRoom } from '../table/config.js';
 import { type CpuMaps, layOutCpus } from '../table/cpu-layout.js';
 import { must } from './failure.js';
@@ -57,6 +57,7 @@ async function load(
     if (config.kind.logging && config.kind.packing) object.resize('mrf_log', { entries: EXTENDED_LOG_BYTES });
     if (config.kind.logging) object.resize('mrf_throttle', { entries: config.counters });
     else object.resize('mrf_log', { entries: native().pageSize() });
+    if (!config.kind.tier.includes(HOT_TIER)) object.resize('mrf_samples', { entries: native().pageSize() });
     const { banRoom } = config.kind;
     for (const name of ['mrf_bans', 'mrf_prefix_bans']) object.resize(name, { entries: banRoom || 1 });
     object.resize('mrf_ban_counts', { entries: 2 * banRoom || 1 });

@@ -1,4 +1,4 @@
-import { type ControllerModel, countSwaps, ListClassifier } from '../classify/classifier.js';
+import { type ControllerModel, countSwaps, KEY_INTERVAL, ListClassifier } from '../classify/classifier.js';
 import { ALLOWED_COUNTER, Counters, counterCount, MALFORMED_COUNTER, verdictOf } from '../classify/counters.js';
 import type { ClassifierName } from '../classify/names.js';
 import { planRules } from '../classify/plan.js';
@@ -62,6 +62,7 @@ function kernelEngine(filter: Filter, model: ControllerModel): Engine {
   const clock = new CaptureClock();
   let sincePublishing = 0;
   filter.buffers.sampleInterval = model.sample;
+  filter.tiers.keyInterval = Math.max(model.sample, KEY_INTERVAL);
   return {
     name: 'kernel',
     classifier: plan.classifier,
@@ -85,12 +86,15 @@ function kernelEngine(filter: Filter, model: ControllerModel): Engine {
       else counters.add(counter, 0, length - size);
 
       const due = ++sincePublishing >= model.lag;
-      if (due || sincePublishing % DRAIN_EVERY === 0)
+      if (due || sincePublishing % DRAIN_EVERY === 0) {
         filter.ring.drain(Number.POSITIVE_INFINITY, filter.buffers.access);
+        filter.drainSamples(Number.POSITIVE_INFINITY);
+      }
       if (due) {
         sincePublishing = 0;
         // No packet is in flight between two runs, so there is no grace period to wait for.
         if (filter.buffers.hasChanges) filter.buffers.publish();
+        filter.tiers.review();
       }
       return counter;
     },

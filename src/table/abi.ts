@@ -18,6 +18,15 @@ export const STRUCTS = {
     size: 24,
     fields: { parts: 0, destination: 4, base: 8, shift: 12, buckets: 16, ranges: 20, starts: 24 },
   },
+  tier: {
+    size: 303_616,
+    fields: {
+      ...{ results: 0, packed: 512, flags: 2560, ports: 4608, ipv4: 8704, protocol: 25_088 },
+      ...{ port_classes: 41_472, ipv6: 172_544, vlan: 238_080 },
+    },
+  },
+  sample: { size: 64, fields: { family: 0, l4: 8, tcp_flags: 16, packed: 24, address: 32 } },
+  tiers: { size: 1_214_528, fields: { in_force: 0, reserved: 32, tier: 64 } },
   start: {
     size: 32,
     fields: {
@@ -28,11 +37,11 @@ export const STRUCTS = {
       source_rules: 16,
       source_lists: 20,
       banned: 24,
-      reserved: 28,
+      lowest: 28,
     },
   },
   control: {
-    size: 312,
+    size: 320,
     fields: {
       buffer: 0,
       sample_interval: 4,
@@ -45,15 +54,29 @@ export const STRUCTS = {
       follows: 296,
       statements: 300,
       clock: 304,
+      key_interval: 312,
+      reserved: 316,
     },
   },
   counter: { size: 16, fields: { packets: 0, bytes: 8 } },
-  cpu_state: { size: 32, fields: { checks: 0, countdown: 8, credit: 16, bypass: 24, counters: 32 } },
+  cpu_state: {
+    size: 32,
+    fields: {
+      checks: 0,
+      countdown: 8,
+      unsampled: 12,
+      credit: 16,
+      bypass: 20,
+      tier_credit: 24,
+      tier_bypass: 28,
+      counters: 32,
+    },
+  },
   flow: { size: 16, fields: { l4: 0, flags: 8, checks: 10, result: 12, address: 16 } },
   key: { size: 48, fields: { l4: 0, tcp_flags: 8, address: 16 } },
   logged: { size: 72, fields: { time: 0, counter: 8, length: 12, family: 16, key: 24 } },
   config: {
-    size: 320,
+    size: 336,
     fields: {
       table_limit: 0,
       own_counters: 4,
@@ -76,6 +99,9 @@ export const STRUCTS = {
       source_lists: 304,
       tested_sets: 308,
       bans: 312,
+      tier: 316,
+      tests_vlan: 328,
+      express: 332,
     },
   },
 } as const;
@@ -115,6 +141,10 @@ export const RESULT_BITS = 6;
 
 /** For each set of rules: one for each family, and one for frames too broken to have a family. */
 export const STARTS = 4;
+
+export const [NO_TIER, WHOLE_TIER, HOT_TIER] = [0, 1, 2];
+export const [NO_EXPRESS, EXPRESS_TIER, EXPRESS_INDEX] = [0, 1, 2];
+export const TIER_OFF = 0xffff_ffff;
 
 export const NO_NODE = 0xffff_ffff;
 export const TARGET_BITS = 7;

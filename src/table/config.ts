@@ -1,12 +1,24 @@
 /** All that is fixed when the program is loaded. It says nothing of the rules but their bulk and their kind. */
 
+import { contextRanges } from '../classify/tier/boxes.js';
 import type { Entries } from '../compile/entries.js';
 import { isContextField, isPlanField } from '../packet/fields.js';
-import { OTHER } from '../packet/key.js';
-import { alignUp, CACHE_LINE, PACKED_COLUMNS, STRUCTS } from './abi.js';
+import { IPV4, OTHER, VLAN } from '../packet/key.js';
+import {
+  alignUp,
+  CACHE_LINE,
+  EXPRESS_INDEX,
+  EXPRESS_TIER,
+  HOT_TIER,
+  NO_EXPRESS,
+  NO_TIER,
+  PACKED_COLUMNS,
+  STRUCTS,
+  WHOLE_TIER,
+} from './abi.js';
 import type { CpuMaps } from './cpu-layout.js';
 import { guardsOf, type Packing, writeColumn } from './fields.js';
-import type { Image } from './image.js';
+import type { Image, Region } from './image.js';
 
 export interface Config {
   /** The last valid offset in the table. */
@@ -22,6 +34,9 @@ export interface Config {
     readonly tcpFlagsMask: number;
     /** For each family. */
     readonly flowCache: readonly boolean[];
+    /** For each family: `NO_TIER`, `WHOLE_TIER` or `HOT_TIER`. */
+    readonly tier: readonly number[];
+    readonly testsVlan: boolean;
     /** Set for the extended program. */
     readonly packing?: Packing;
     /** It looks at the host before it drops. */
@@ -44,6 +59,10 @@ export function configFor(image: Image, replay: boolean, banRoom = replay ? 0 : 
   const { plans, regions, lists, end, counters, packing, guarded, statements } = image;
   const [{ families, flowCache, classifier }] = plans;
   const trial = plans.length > 1;
+  const tier = families.map((_, family) => {
+    const own = regions.flatMap((region) => (region.family === family && region.tiering) || []);
+    return own.includes('hot') ? HOT_TIER : own.length > 0 ? WHOLE_TIER : NO_TIER;
+  });
   const kind = {
     trial,
     logging: plans.some(({ ruleSet }) => ruleSet.rules.some(({ log }) => log)),
@@ -51,8 +70,13 @@ export function configFor(image: Image, replay: boolean, banRoom = replay ? 0 : 
     indexed: classifier === 'mrf-indexed',
     replay,
     tcpFlagsMask: lists.reduce((mask, { layout }) => mask | flagsAskedAbout(layout.entries), 0),
-    // The rules of a trial change at its deadline, and the flow cache would outlive them.
-    flowCache: families.map(({ order }, family) => flowCache && !trial && family !== OTHER && order.length > 0),
+    // The rules of a trial change at its deadline, and the flow cache would outlive them. A whole tier is as quick.
+    flowCache: families.map(
+      ({ order }, family) =>
+        flowCache && !trial && family !== OTHER && order.length > 0 && !answersAll(regions[family]),
+    ),
+    tier,
+    testsVlan: lists.some(({ layout }) => testsVlan(layout.entries)),
     packing,
     guarded,
     stateful: statements.longest,
@@ -84,6 +108,9 @@ export function encodeConfig({ tableLimit, counters, kind }: Config, { own, shar
   words[fields.shared_rows / 4] = shared?.rows ?? 0;
   for (const flag of ['trial', 'logging', 'sets', 'indexed', 'replay', 'guarded'] as const)
     words[fields[flag] / 4] = Number(kind[flag]);
+  words[fields.express / 4] = shared ? NO_EXPRESS : expressFor(kind);
+  words.set(kind.tier, fields.tier / 4);
+  words[fields.tests_vlan / 4] = Number(kind.testsVlan);
   words[fields.stateful / 4] = kind.stateful;
   words[fields.source_rules / 4] = Number(kind.sourceRules);
   words[fields.source_lists / 4] = Number(kind.sourceLists);
@@ -105,6 +132,24 @@ export function encodeConfig({ tableLimit, counters, kind }: Config, { own, shar
     });
   }
   return words;
+}
+
+/** See bpf/express.h. */
+function expressFor(kind: Config['kind']): number {
+  const { trial, logging, packing, sourceRules, sourceLists, testsVlan, tier, flowCache } = kind;
+  if (trial || logging || packing || sourceRules || sourceLists || testsVlan) return NO_EXPRESS;
+  if (tier[IPV4] === WHOLE_TIER) return EXPRESS_TIER;
+  return tier[IPV4] === HOT_TIER && flowCache[IPV4] ? EXPRESS_INDEX : NO_EXPRESS;
+}
+
+/** A tier leaves a packet to the index if its first piece tests a column that the packet fails. */
+function answersAll({ tiering }: Region): boolean {
+  return typeof tiering === 'object' && tiering.entries.columns.length === contextRanges(tiering.entries).length;
+}
+
+function testsVlan(entries: Entries): boolean {
+  for (let entry = 0; entry < entries.count; entry++) if (entries.tests(entry, VLAN)) return true;
+  return false;
 }
 
 function flagsAskedAbout(entries: Entries): number {

@@ -43,6 +43,10 @@ export class DoubleBuffer {
     });
     Atomics.store(this.words, fields.buffer / 4, this.image.buffers[idle]);
     this.active = idle;
+    this.countReorder();
+  }
+
+  countReorder(): void {
     this.longWords[fields.reorders / 8]++;
   }
 

@@ -6,6 +6,7 @@
 import type { Entries } from '../compile/entries.js';
 import { type Column, columnsOfField, type Window } from '../packet/columns.js';
 import { type ExtraField, isContextField, isPlanField } from '../packet/fields.js';
+import { KEY_LENGTH, type Key } from '../packet/key.js';
 import { LINK, PAYLOAD } from '../packet/layers.js';
 import { MEMBERSHIP, PACKED_COLUMNS, PACKED_PASSED, PACKED_PATH, PACKED_TRACKED, STRUCTS } from './abi.js';
 
@@ -116,13 +117,24 @@ export class ColumnWriter {
     });
   }
 
-  /** Writes the low and the high end of the packed word. */
-  writePacked(words: Int32Array, at: number, entry: number): void {
+  /** Fills a key's packed columns from the packed word. */
+  readPacked(words: Int32Array, at: number, key: Key): void {
+    const packed = (BigInt(words[at + 1]) << 32n) | BigInt(words[at] >>> 0);
+    this.packing.forEach(({ column, position }, index) => {
+      if (this.packed[index] < 0) return;
+      const value = BigInt.asUintN(column.bits, packed >> BigInt(position));
+      key[KEY_LENGTH + this.packed[index] - this.entries.fields] = Number(value);
+    });
+  }
+
+  /** Writes the low and the high end of the packed word. Without an entry, any value lies between them. */
+  writePacked(words: Int32Array, at: number, entry: number | undefined): void {
     words.fill(0, at, at + 4);
     this.packing.forEach(({ column, position }, index) => {
       const range = this.packed[index];
-      place(words, at, range < 0 ? 0 : this.entries.low(entry, range), position);
-      place(words, at + 2, range < 0 ? 2 ** column.bits - 1 : this.entries.high(entry, range), position);
+      const any = range < 0 || entry === undefined;
+      place(words, at, any ? 0 : this.entries.low(entry, range), position);
+      place(words, at + 2, any ? 2 ** column.bits - 1 : this.entries.high(entry, range), position);
     });
   }
 }

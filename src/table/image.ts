@@ -8,6 +8,7 @@ import { l4High, l4Low, swapBytes, WIRE_ORDER } from '../classify/hash.js';
 import { type IndexNode, NO_NODE } from '../classify/layout.js';
 import type { Lists } from '../classify/lists.js';
 import type { Plan } from '../classify/plan.js';
+import { type Tiering, tieringOf } from '../classify/tier/whole.js';
 import { DPORT, PROTOCOL, SPORT, VLAN } from '../packet/key.js';
 import * as abi from './abi.js';
 import { AddressMaps } from './address-maps.js';
@@ -21,7 +22,7 @@ import { StatementTable } from './statements.js';
 const { STRUCTS, UNIT, alignUp } = abi;
 
 /** One family of one plan, and where its parts lie, in bytes. */
-interface Region extends Part {
+export interface Region extends Part {
   /** From the start of a buffer. */
   readonly records: number;
   readonly nodes: readonly number[];
@@ -35,6 +36,9 @@ interface Region extends Part {
 interface Part {
   readonly lists: Lists;
   readonly family: number;
+  /** The index of its plan. */
+  readonly plan: number;
+  readonly tiering: Tiering;
   readonly encoder: MatchResults;
   readonly recordSize: number;
   /** Set in the extended program. */
@@ -68,7 +72,7 @@ export class Image {
     const tables = plans.flatMap(({ families }) => families.map(({ layout }) => layout.entries));
     const packing = choosePacking(tables, this.guarded);
     this.packing = packing;
-    for (const plan of plans) {
+    for (const [index, plan] of plans.entries()) {
       const encoder = new MatchResults(plan, this.counters, this.guarded);
       this.counters += counterCount(plan.ruleSet);
       const sets = new Map([...plan.lowering.sets].map(([field, map]) => [field, this.maps.place(map)]));
@@ -77,7 +81,12 @@ export class Image {
         const sourceRules = this.maps.place(plan.lowering.sourceRules[family], (rule) => encoder.ofRule(rule));
         const sourceLists = this.maps.place(plan.sourceLists[family], (counter) => encoder.ofSource(counter));
         const recordSize = abi.recordSize(family, !!packing);
-        regions.push(this.place({ lists, family, encoder, columns, recordSize, sourceRules, sourceLists }));
+        const wanted = tieringOf(plan, family);
+        // A hot tier learns from one set of rules, and a trial has two.
+        const tiering = wanted === 'hot' && plans.length > 1 ? undefined : wanted;
+        regions.push(
+          this.place({ lists, family, plan: index, tiering, encoder, columns, recordSize, sourceRules, sourceLists }),
+        );
       });
     }
     this.regions = regions;
@@ -123,7 +132,7 @@ export class Image {
     this.regions.forEach((region, index) => {
       const { lists, family, encoder, records, longLists, results, recordSize, columns } = region;
       const { layout, order } = lists;
-      writeStart(words, region, this.plans.indexOf(encoder.plan));
+      writeStart(words, region);
       for (let node = 0; node < layout.nodes.length; node++) writeNode(words, region, node);
       for (const [list, offset] of longLists) {
         const head = layout.listStart[list];
@@ -149,10 +158,12 @@ export class Image {
   }
 }
 
-function writeStart(words: Int32Array, region: Region, plan: number): void {
-  const { lists, family, encoder } = region;
+function writeStart(words: Int32Array, region: Region): void {
+  const { lists, family, encoder, plan } = region;
+  const { entries } = lists.layout;
   const { size, fields } = STRUCTS.start;
   const start = (index: number): number => (STRUCTS.control.fields.starts + (plan * abi.STARTS + index) * size) / 4;
+  words[start(family) + fields.lowest / 4] = entries.count > 0 ? encoder.above(entries.rule(0) - 1) : 0;
   words[start(family) + fields.root / 4] = nodeOffset(region, lists.layout.root);
   words[start(family) + fields.fallback / 4] = encoder.ofFallback(family);
   words[start(family) + fields.off_path / 4] = encoder.ofOffPath(family);

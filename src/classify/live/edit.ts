@@ -10,7 +10,7 @@ import { mapRules } from '../../rules/mapping.js';
 import { MAX_ENTRIES } from '../../text/limits.js';
 import { Lowering } from '../lowering.js';
 import type { ClassifierName } from '../names.js';
-import { type Plan, planRules, TINY_LIST } from '../plan.js';
+import { type Plan, planRules } from '../plan.js';
 import { editLists } from './edit-lists.js';
 import { carryOrder, describeOrder } from './order.js';
 
@@ -49,7 +49,7 @@ function fitsInPlace(plan: Plan, added: readonly Entries[], drift: number, reque
   if (total(added) > MOST_NEW_ENTRIES || plan.entries + total(added) > MAX_ENTRIES) return false;
   if (plan.classifier === 'mrf-indexed') return drift <= FREE_DRIFT + MOST_DRIFT * total(tables);
   const longest = Math.max(...tables.map(({ count }, family) => count + (added[family]?.count ?? 0)));
-  return plan.classifier !== 'mrf-fast' || longest <= (requested === 'auto' ? TINY_LIST : MAX_DAG_ENTRIES);
+  return plan.classifier !== 'mrf-fast' || longest <= (requested === 'auto' ? 0 : MAX_DAG_ENTRIES);
 }
 
 function total(tables: readonly Entries[]): number {

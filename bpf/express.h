@@ -1,0 +1,82 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
+/*
+ * The commonest case, in as few instructions as it takes: an untagged IPv4 frame, in a program with no trial, log, list
+ * or extra field. Even a test that the verifier removes leaves a load behind, so this path has none that it can do
+ * without. It takes the steps of classify.h, and leaves every other packet to those.
+ */
+#pragma once
+
+#include "classify.h"
+#include "parse.h"
+
+#if !EXTENDED
+
+#define IPV4_TRANSPORT (ETH_HLEN + sizeof(struct iphdr))
+
+/* It reads the frame, not a key, so that a whole tier needs none. */
+static __always_inline __u32 search_tier_by_frame(const struct tier *tier, const void *data) {
+    __u64 protocol = AT(volatile __u8, data, IPV4_AT(protocol));
+    __u32 ports = bpf_ntohl(AT(volatile __be32, data, IPV4_TRANSPORT));
+    const __u64 whole = BOTH_PORTS << (L4_TRANSPORT - L4_PROTOCOL);
+    __u64 bits = fit_pieces(tier, protocol + whole, ports >> 16, ports, data + IPV4_AT(saddr), WORDS4);
+
+    if (config.tcp_flags_mask)
+        AND_WORD(bits, tier, flags, plain_flags(data + IPV4_TRANSPORT, AT(volatile __u8, data, IPV4_AT(protocol))));
+    return tier->results[slot_of(bits)];
+}
+
+static __always_inline __u32 ask_hot_tier(struct search *search, struct cpu_state *cpu, const void *data) {
+    if (unlikely(--cpu->unsampled < 0)) {
+        read_plain_ipv4(data, &search->key);
+        start_search(search, WORDS4);
+        cpu->unsampled = report_key(&search->key, IPV4);
+    }
+    const struct tier *tier = find_tier(IPV4);
+    if (!tier || bypasses_tier(cpu))
+        return 0;
+    __u32 result = search_tier_by_frame(tier, data);
+    cpu->checks++;
+    if (result)
+        note_tier_hit(cpu);
+    else
+        note_tier_miss(cpu);
+    return result;
+}
+
+/* For a frame for which is_plain_ipv4() holds. */
+static __always_inline __u32 classify_express(struct search *search, struct cpu_state *cpu, const void *data) {
+    struct key key;
+
+    if (config.express == EXPRESS_TIER) {
+        const struct tier *tier = tiers.tier;
+        keep(tier);
+        cpu->checks++;
+        return search_tier_by_frame(tier, data);
+    }
+    if (!bypasses_cache(cpu)) {
+        read_plain_ipv4(data, &key);
+        const struct flow *flow = find_flow(cpu, &key, IPV4, WORDS4);
+        if (likely(flow_matches(flow, &key, WORDS4)))
+            return use_flow(flow, cpu);
+        keep(data);
+    }
+    __u32 result = ask_hot_tier(search, cpu, data);
+    keep(data);
+    if (result) {
+        if (cpu->bypass <= 0) {
+            read_plain_ipv4(data, &key);
+            store_flow(cpu, &key, IPV4, WORDS4, result, 1);
+        }
+        return result;
+    }
+    /* Nothing that is used from here on says which way the packet came, so the verifier goes through the index once. */
+    __u64 before = cpu->checks;
+    read_plain_ipv4(data, &search->key);
+    start_search(search, WORDS4);
+    result = lookup(search, cpu, IPV4, WORDS4);
+    if (cpu->bypass <= 0)
+        store_flow(cpu, &search->key, IPV4, WORDS4, result, cpu->checks - before);
+    return result;
+}
+
+#endif
