@@ -1,0 +1,56 @@
+/** Rules that are too many for a whole tier, and traffic that a hot one can serve. */
+
+import { ListClassifier } from '../../src/classify/classifier.js';
+import { planRules } from '../../src/classify/plan.js';
+import { Random } from '../../src/evaluate/random.js';
+import { keyOfPacket } from '../../src/packet/key-of-packet.js';
+import { only } from '../../src/packet/protocols.js';
+import { rule, ruleSetOf } from './stateful.js';
+
+const shiftOf = (family) => (family === 'ipv4' ? 0n : 96n);
+
+/** Each names a source or a destination, so that rules of the two kinds overlap. */
+export function overlappingRules(family, seed, count) {
+  const random = new Random(seed);
+  const prefix = () => {
+    const host = (1n << (BigInt(random.below(17)) + shiftOf(family))) - 1n;
+    const low = (BigInt(random.uint32()) << shiftOf(family)) & ~host;
+    return [[low, low | host]];
+  };
+  const rules = Array.from({ length: count }, (_, index) => {
+    const dport = index % 3 ? only(BigInt(random.below(8))) : undefined;
+    const side = index % 2 ? { saddr: prefix() } : { daddr: prefix() };
+    return rule(index % 5 ? 'drop' : 'accept', { families: [family], dport, ...side });
+  });
+  return ruleSetOf(rules);
+}
+
+/**
+ * A flood of one victim, and then of another, in which no flow repeats. One packet in sixteen comes from a source that
+ * some rule names, which the tier must not answer with the victim's rule. The judge is a single list in file order.
+ */
+export function hotCase(family, variant) {
+  const random = new Random(7);
+  const plain = overlappingRules(family, 7, 400);
+  const ttl = (index) => ({ ttl: [index % 4 ? [0n, 100n] : [65n, 100n]] });
+  const withTtl = (each, index) => ({ ...each, matches: [{ ...each.matches[0], extra: ttl(index) }] });
+  const ruleSet = variant === 'with a TTL' ? { ...plain, rules: plain.rules.map(withTtl) } : plain;
+  const sent = Array.from({ length: 40_000 }, (_, index) => {
+    const { daddr } = plain.rules[index < 24_000 ? 390 : 366].matches[0];
+    const named = plain.rules[1 + 2 * random.below(200)].matches[0].saddr[0][random.below(2)];
+    const saddr = index % 16 ? BigInt(random.uint32()) << shiftOf(family) : named;
+    const vlans = variant === 'tagged' ? [10] : [];
+    return { family, saddr, daddr: daddr[0][0], protocol: 17, sport: index, dport: 3, vlans };
+  });
+  // The packets have a TTL of 64.
+  const judged = plain.rules.map((each, index) => (ruleSet === plain || index % 4 ? each : { ...each, matches: [] }));
+  const scan = new ListClassifier(planRules({ ...plain, rules: judged }, 'static'));
+  const index = new ListClassifier({ ...planRules({ ...plain, rules: judged }), tier: false });
+  const expected = sent.map(({ saddr, daddr }) => {
+    const key = keyOfPacket({ family, saddr, daddr, protocol: 17n, sport: 0n, dport: 3n });
+    const number = scan.classify(key);
+    index.classify(key);
+    return `${number}\t${plain.rules[number - 1]?.verdict ?? 'accept'}`;
+  });
+  return { ruleSet, sent, expected, withoutTier: index.checks / sent.length };
+}
