@@ -92,8 +92,8 @@ for (const [engine, define, run, options] of ENGINES) {
   });
 }
 
-test('auto takes one list for a few entries, and the index for more', (t) => {
-  t.is(planRules(parseRules('ip saddr { 192.0.2.1, 192.0.2.9 } drop')).classifier, 'mrf-fast');
+test('auto is mrf-indexed, whose tier is quicker than even a short list', (t) => {
+  t.is(planRules(parseRules('ip saddr { 192.0.2.1, 192.0.2.9 } drop')).classifier, 'mrf-indexed');
   t.is(planRules(parseRules('tcp dport { 1, 3, 5, 7, 9 } drop')).classifier, 'mrf-indexed');
 });
 

@@ -28,6 +28,8 @@ for (const [family, keyword, bits] of [
         'vlan id 0-4095 drop',
         `${keyword} saddr ${zero} ${keyword} daddr ${zero} tcp sport 0 tcp dport 0 tcp flags == 0 accept`,
         'meta l4proto tcp drop',
+        // Too many entries for a whole tier, which would take the flow cache's place.
+        `sctp dport { ${Array.from({ length: 70 }, (_, i) => 2 * i)} } drop`,
       ].join('\n'),
     );
     const base = { family, saddr: 0n, daddr: 0n, protocol: 6, sport: 0, dport: 0, flags: 0 };

@@ -70,6 +70,12 @@ for (const classifier of CLASSIFIERS) {
   );
 }
 
+kernelTest('no frame of a flood gets through while tiers are published', async (t) => {
+  const { orders, passed } = await floodWhilePublishing(t, 'mrf-indexed', 'tiers', 4);
+  t.is(passed, 0);
+  t.true(orders > 5);
+});
+
 kernelTest('with the protection switched off, the same flood does get through', async (t) => {
   t.true((await floodWhilePublishing(t, 'mrf-fast', 'in-place', 60)).passed > 0);
 });
