@@ -59,3 +59,20 @@ __noinline __u32 find_address(const struct key *key, __u64 offset) {
         return search_map(table, offset, source + (map->destination & 1), WORDS4);
     return search_map(table, offset, source + (map->destination & 1) * WORDS6, WORDS6);
 }
+
+/* The result that was found in a map. For none, 0, it is all ones, which any other result beats. */
+static __always_inline __u32 found_or_last(__u64 found) {
+    found--;
+    keep(found);
+    return (found + 1) | found >> 32;
+}
+
+/* The result that wins, without a branch. */
+static __always_inline __u32 lesser(__u32 first, __u32 second) {
+    __s64 difference = (__s64)first - second;
+
+    keep(difference);
+    __s64 below = difference >> 63;
+    keep(below);
+    return second + (difference & below);
+}

@@ -55,3 +55,23 @@ static __always_inline void count_packet(struct cpu_state *cpu, __u64 counter, _
     else if (config.shared_rows)
         count_shared(cpu, counter, length);
 }
+
+/*
+ * A long list has so many counters that most are not in the processor's cache. So each packet is noted in one word, and
+ * the next packet adds it to its counter, while that one waits for its own lookup. Userspace counts the word too.
+ */
+static __always_inline volatile __u64 *find_uncounted(struct cpu_state *cpu) {
+    return (void *)cpu + config.uncounted;
+}
+
+static __always_inline void count_previous(struct cpu_state *cpu) {
+    __u64 previous = *find_uncounted(cpu);
+
+    if (previous)
+        count_own(cpu, (__u32)previous, previous >> 32);
+    *find_uncounted(cpu) = 0;
+}
+
+static __always_inline void count_later(struct cpu_state *cpu, __u64 counter, __u64 length) {
+    *find_uncounted(cpu) = length << 32 | counter;
+}

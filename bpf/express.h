@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
 /*
- * The commonest case, in as few instructions as it takes: an untagged IPv4 frame, in a program with no trial, log, list
- * or extra field. Even a test that the verifier removes leaves a load behind, so this path has none that it can do
- * without. It takes the steps of classify.h, and leaves every other packet to those.
+ * The commonest case, in as few instructions as it takes: an untagged IPv4 frame, in a program with no trial, log,
+ * allow or block list, or extra field. Even a test that the verifier removes leaves a load behind, so this path has
+ * none that it can do without. It takes the steps of classify.h, and leaves every other packet to those.
  */
 #pragma once
 
@@ -41,6 +41,18 @@ static __always_inline __u32 ask_hot_tier(struct search *search, struct cpu_stat
     else
         note_tier_miss(cpu);
     return result;
+}
+
+/* For rules that test nothing but the source. */
+static __always_inline __u32 search_list(struct cpu_state *cpu, const void *data) {
+    const struct control *table = find_table();
+
+    if (!table)
+        return RESULT_MALFORMED;
+    const struct start *start = &table->starts[IPV4];
+    __u64 found = search_map(table, start->source_rules, data + IPV4_AT(saddr), WORDS4);
+    cpu->checks++;
+    return lesser(found_or_last(found), start->fallback);
 }
 
 /* For a frame for which is_plain_ipv4() holds. */

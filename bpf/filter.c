@@ -29,16 +29,6 @@ const struct logged *const logged_type = 0;
 
 #define REPLAY_ACTION_BITS 3
 
-/* Without a branch. */
-static __always_inline __u32 lesser(__u32 first, __u32 second) {
-    __s64 difference = (__s64)first - second;
-
-    keep(difference);
-    __s64 below = difference >> 63;
-    keep(below);
-    return second + (difference & below);
-}
-
 /* A malformed packet that the rules would leave alone is still dropped for its source. */
 static __always_inline __u32 judge_malformed(const struct key *key, __u64 family) {
     const struct control *table = find_table();
@@ -74,10 +64,7 @@ static __always_inline __u32 judge(struct xdp_md *ctx, struct search *search, st
         __u64 found = words == WORDS4 && !EXTENDED
                           ? search_map(table, start->source_rules, (const __u32 *)key->address, words)
                           : find_address(key, start->source_rules);
-        /* Not being listed, 0, becomes all ones. */
-        found--;
-        keep(found);
-        listed = (found + 1) | found >> 32;
+        listed = found_or_last(found);
         cpu->checks++;
     }
     if (!config.source_rules || (start->root != NO_NODE && listed >= start->lowest))
@@ -192,9 +179,16 @@ int mrf_filter(struct xdp_md *ctx) {
         struct cpu_state *cpu = find_own_state();
         if (unlikely(!cpu))
             return XDP_ABORTED;
-        __u32 result = classify_express(&search, cpu, data);
+        const bool list = config.express == EXPRESS_LIST;
+        if (list)
+            count_previous(cpu);
+        __u32 result = list ? search_list(cpu, data) : classify_express(&search, cpu, data);
         keep(ctx);
-        count_own(cpu, result >> RESULT_BITS, (const void *)(long)ctx->data_end - (const void *)(long)ctx->data);
+        length = (const void *)(long)ctx->data_end - (const void *)(long)ctx->data;
+        if (list)
+            count_later(cpu, result >> RESULT_BITS, length);
+        else
+            count_own(cpu, result >> RESULT_BITS, length);
         return action_for(result);
     }
     keep(ctx);

@@ -354,7 +354,7 @@ struct logged {
 };
 
 /* What express.h does with the usual IPv4 frame, if anything. */
-enum express { NO_EXPRESS, EXPRESS_TIER, EXPRESS_INDEX };
+enum express { NO_EXPRESS, EXPRESS_TIER, EXPRESS_INDEX, EXPRESS_LIST };
 
 /* Fixed before loading, so the verifier knows these values and removes the code that they rule out. */
 struct config {
@@ -381,5 +381,7 @@ struct config {
     __u32 bans;
     __u32 tier[FAMILIES]; /* an `enum tier_kind` */
     __u32 tests_vlan;
-    __u32 express; /* an `enum express` */
+    __u32 express;   /* an `enum express` */
+    __u32 uncounted; /* the offset of the last word of a CPU's state: see count.h */
+    __u32 reserved;
 };

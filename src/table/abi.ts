@@ -76,7 +76,7 @@ export const STRUCTS = {
   key: { size: 48, fields: { l4: 0, tcp_flags: 8, address: 16 } },
   logged: { size: 72, fields: { time: 0, counter: 8, length: 12, family: 16, key: 24 } },
   config: {
-    size: 336,
+    size: 344,
     fields: {
       table_limit: 0,
       own_counters: 4,
@@ -102,6 +102,8 @@ export const STRUCTS = {
       tier: 316,
       tests_vlan: 328,
       express: 332,
+      uncounted: 336,
+      reserved: 340,
     },
   },
 } as const;
@@ -143,7 +145,7 @@ export const RESULT_BITS = 6;
 export const STARTS = 4;
 
 export const [NO_TIER, WHOLE_TIER, HOT_TIER] = [0, 1, 2];
-export const [NO_EXPRESS, EXPRESS_TIER, EXPRESS_INDEX] = [0, 1, 2];
+export const [NO_EXPRESS, EXPRESS_TIER, EXPRESS_INDEX, EXPRESS_LIST] = [0, 1, 2, 3];
 export const TIER_OFF = 0xffff_ffff;
 
 export const NO_NODE = 0xffff_ffff;

@@ -8,6 +8,7 @@ import {
   alignUp,
   CACHE_LINE,
   EXPRESS_INDEX,
+  EXPRESS_LIST,
   EXPRESS_TIER,
   HOT_TIER,
   NO_EXPRESS,
@@ -37,6 +38,7 @@ export interface Config {
     /** For each family: `NO_TIER`, `WHOLE_TIER` or `HOT_TIER`. */
     readonly tier: readonly number[];
     readonly testsVlan: boolean;
+    readonly express: number;
     /** Set for the extended program. */
     readonly packing?: Packing;
     /** It looks at the host before it drops. */
@@ -85,7 +87,7 @@ export function configFor(image: Image, replay: boolean, banRoom = replay ? 0 : 
     testedSets: plans.some(({ lowering }) => lowering.sets.size > 0),
     banRoom,
   };
-  return { tableLimit: end, counters, kind };
+  return { tableLimit: end, counters, kind: { ...kind, express: expressFor(image, kind) } };
 }
 
 export function withRoom({ tableLimit, counters, kind }: Config): Config {
@@ -108,7 +110,8 @@ export function encodeConfig({ tableLimit, counters, kind }: Config, { own, shar
   words[fields.shared_rows / 4] = shared?.rows ?? 0;
   for (const flag of ['trial', 'logging', 'sets', 'indexed', 'replay', 'guarded'] as const)
     words[fields[flag] / 4] = Number(kind[flag]);
-  words[fields.express / 4] = shared ? NO_EXPRESS : expressFor(kind);
+  words[fields.express / 4] = shared ? NO_EXPRESS : kind.express;
+  words[fields.uncounted / 4] = own.size - 8;
   words.set(kind.tier, fields.tier / 4);
   words[fields.tests_vlan / 4] = Number(kind.testsVlan);
   words[fields.stateful / 4] = kind.stateful;
@@ -135,9 +138,10 @@ export function encodeConfig({ tableLimit, counters, kind }: Config, { own, shar
 }
 
 /** See bpf/express.h. */
-function expressFor(kind: Config['kind']): number {
-  const { trial, logging, packing, sourceRules, sourceLists, testsVlan, tier, flowCache } = kind;
-  if (trial || logging || packing || sourceRules || sourceLists || testsVlan) return NO_EXPRESS;
+function expressFor({ regions: [ipv4] }: Image, kind: Omit<Config['kind'], 'express'>): number {
+  const { trial, logging, packing, sourceLists, testsVlan, tier, flowCache } = kind;
+  if (trial || logging || packing || sourceLists || testsVlan) return NO_EXPRESS;
+  if (ipv4.sourceRules) return ipv4.lists.order.length === 0 ? EXPRESS_LIST : NO_EXPRESS;
   if (tier[IPV4] === WHOLE_TIER) return EXPRESS_TIER;
   return tier[IPV4] === HOT_TIER && flowCache[IPV4] ? EXPRESS_INDEX : NO_EXPRESS;
 }

@@ -80,6 +80,19 @@ for (const [family, bits] of FAMILIES) {
       await agrees(t, ruleSet);
     });
 
+    define(`${engine}, ${family}: a plain block list counts every packet and byte on its own line`, async (t) => {
+      const ruleSet = ruleSetOf(many.map((range) => rule('drop', { families, saddr: [range] })));
+      const { verdicts, rules, policy } = await agrees(t, ruleSet);
+      const counts = [policy, ...rules].map(
+        (_, number) => verdicts.filter((line) => parseInt(line, 10) === number).length,
+      );
+      const { length } = frameOf(packets[0]);
+      t.deepEqual(
+        [policy, ...rules].map((count) => [count.packets, count.bytes]),
+        counts.map((count) => [count, count * length]),
+      );
+    });
+
     define(`${engine}, ${family}: large sets are tested, not multiplied out`, async (t) => {
       const [saddr, daddr] = [many, others].map(normaliseRanges);
       const ruleSet = ruleSetOf([
