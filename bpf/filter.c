@@ -175,7 +175,7 @@ int mrf_filter(struct xdp_md *ctx) {
     const void *data = (const void *)(long)ctx->data, *end = (const void *)(long)ctx->data_end;
 
     length = end - data;
-    if (likely(config.express && length <= SINGLE_BUFFER && is_plain_ipv4(data, end, 0, length))) {
+    if (likely(config.express && length <= SINGLE_BUFFER && is_plain_ipv4(data, end, 0, length) && !has_bans(IPV4))) {
         struct cpu_state *cpu = find_own_state();
         if (unlikely(!cpu))
             return XDP_ABORTED;
