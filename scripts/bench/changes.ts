@@ -1,12 +1,11 @@
 /** Adding one rule to 10,000, beside attaching them. Both are timed from outside, less the time of `mrf --version`. */
 import { once } from 'node:events';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { median } from '../../src/evaluate/statistics.js';
 import type { Host } from '../../test/support/network/host.js';
 import { createHosts } from '../../test/support/network/hosts.js';
 import { MAIN } from './command.js';
-import type { BenchOptions } from './options.js';
+import { type BenchOptions, fileOf } from './options.js';
 import { printTable } from './report.js';
 
 const ROUNDS = 5;
@@ -21,7 +20,7 @@ export async function benchChanges({
   const hosts = await createHosts({ silent: true });
   try {
     const rows: (string | number)[][] = [['rules', 'attach', 'rule add', 'add/attach', 'reload', 'process start']];
-    for (const set of sets) rows.push([set, ...(await measure(hosts.receiver, join(folder, set)))]);
+    for (const set of sets) rows.push([set, ...(await measure(hosts.receiver, fileOf(folder, set)))]);
     printTable('Live changes with a controller: medians, in ms', rows);
   } finally {
     hosts.close();

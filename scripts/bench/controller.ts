@@ -13,7 +13,8 @@ import { MAIN } from './command.js';
 import type { BenchOptions } from './options.js';
 import { printTable } from './report.js';
 
-const MEASURED_MS = 5000;
+const MEASURED_MS = 3000;
+const SHAPES = ['zipf', 'unique', 'hot-rules', 'spoofed'] as const;
 const CASES = [
   ['acl1_1k', 'mrf-indexed'],
   ['acl1_10k', 'mrf-indexed'],
@@ -22,7 +23,9 @@ const CASES = [
 ];
 
 export async function benchController({ folder }: BenchOptions): Promise<void> {
-  const rows: (string | number)[][] = [['rules, classifier', 'zipf %', 'unique %', 'idle %', 'peak MB']];
+  const rows: (string | number)[][] = [
+    ['rules, classifier', ...SHAPES.map((shape) => `${shape} %`), 'idle %', 'peak MB'],
+  ];
   for (const [name, classifier] of CASES)
     rows.push([`${name}, ${classifier}`, ...(await measure(join(folder, name), classifier))]);
   printTable('The controller: share of one core, and memory', rows);
@@ -46,7 +49,7 @@ async function measure(rules: string, classifier: string): Promise<number[]> {
     const program = must('open the attached program', native().programById(Number(id)));
     const tables = expandRules(await loadRules(rules));
     const figures: number[] = [];
-    for (const shape of ['zipf', 'unique'] as const) {
+    for (const shape of SHAPES) {
       await withHarness(benchTrace(tables, shape), async (harness) => {
         harness.aimAt(program);
         const packets = await warmUp(harness);

@@ -9,15 +9,21 @@ import { meanOf, printTable, worstOf } from './report.js';
 import type { RteAclTimes } from './rte-acl.js';
 
 const CHART = join(import.meta.dirname, '../../build/performance.svg');
+const CHART_PANELS = 3;
+
+/** On unique traffic, with the destinations mapped into the test block. */
+export interface ChainTimes {
+  readonly nftables: number;
+  readonly ours: number;
+}
 
 export interface SetResult {
   readonly set: string;
   /** Nanoseconds a packet, for each shape of traffic. */
   readonly ours: readonly number[];
   readonly rteAcl: RteAclTimes | undefined;
-  /** On unique traffic, with the destinations mapped into the test block. */
-  readonly chain: { readonly nftables: number; readonly ours: number };
-  readonly building: BuildTimes;
+  /** For 1K and 10K sets. */
+  readonly large: { readonly chain: ChainTimes; readonly building: BuildTimes } | undefined;
   readonly bytesPerRule: number;
 }
 
@@ -38,30 +44,33 @@ const LOOKUP: readonly Column[] = [
   ['ours/batch', (result, shape) => ours(result, shape) / batch(result, shape)],
 ];
 const CHAIN: readonly Column[] = [
-  ['nftables', ({ chain }) => chain.nftables],
-  ['mrf-indexed', ({ chain }) => chain.ours],
-  ['nftables/ours', ({ chain }) => chain.nftables / chain.ours],
+  ['nftables', ({ large }) => large?.chain.nftables ?? Number.NaN],
+  ['mrf-indexed', ({ large }) => large?.chain.ours ?? Number.NaN],
+  ['nftables/ours', ({ large }) => (large ? large.chain.nftables / large.chain.ours : Number.NaN)],
 ];
+const warm = ({ large }: SetResult): number => large?.building.warmMs ?? Number.NaN;
+const first = ({ large }: SetResult): number => large?.building.firstMs ?? Number.NaN;
 const BUILDING: readonly Column[] = [
-  ['warm ms', ({ building }) => building.warmMs],
-  ['first ms', ({ building }) => building.firstMs],
+  ['warm ms', warm],
+  ['first ms', first],
   ['rte_acl ms', theirBuild],
-  ['warm/rte_acl', (result) => result.building.warmMs / theirBuild(result)],
-  ['first/rte_acl', (result) => result.building.firstMs / theirBuild(result)],
+  ['warm/rte_acl', (result) => warm(result) / theirBuild(result)],
+  ['first/rte_acl', (result) => first(result) / theirBuild(result)],
   ['map bytes a rule', ({ bytesPerRule }) => bytesPerRule],
 ];
 
 export function reportIndexed(results: readonly SetResult[]): void {
   const filled = (columns: readonly Column[]): Column[] =>
-    columns.filter(([, figure]) => !Number.isNaN(figure(results[0], 0)));
+    columns.filter(([, figure]) => results.some((result) => !Number.isNaN(figure(result, 0))));
   const sets = results.map((result): Group => [result.set, [result]]);
   const sizes = bySize(results);
   printByTraffic('Each set: ns a packet', sets, filled(LOOKUP));
   printByTraffic('Geometric means: ns a packet', [...sizes, ['all', results]], filled(LOOKUP));
   if (results[0].rteAcl) printWorst(results);
-  printGroups('Beside an nftables chain, unique traffic: ns a packet', [...sets, ...sizes], CHAIN);
-  printGroups('Building, and memory', [...sets, ...sizes], filled(BUILDING));
-  writeChart(sizes, filled(LOOKUP.slice(0, 3)));
+  const large = [...sets, ...sizes].filter(([, [result]]) => result.large);
+  printGroups('Beside an nftables chain, unique traffic: ns a packet', large, CHAIN);
+  printGroups('Building, and memory', large, filled(BUILDING));
+  writeChart(sizes.slice(-CHART_PANELS), filled(LOOKUP.slice(0, 3)));
 }
 
 function means(results: readonly SetResult[], columns: readonly Column[], shape = 0): number[] {

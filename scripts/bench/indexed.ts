@@ -1,5 +1,4 @@
 /** `mrf-indexed` beside DPDK's rte_acl and an nftables chain, on the same rules and traces. */
-import { join } from 'node:path';
 import { planRules } from '../../src/classify/plan.js';
 import { expandRules } from '../../src/compile/expand.js';
 import { benchTrace, type Measurement, measure, type Subject } from '../../src/evaluate/bench.js';
@@ -9,17 +8,20 @@ import { Scope } from '../../src/kernel/scope.js';
 import { loadRules } from '../../src/load/load.js';
 import type { RuleSet } from '../../src/rules/model.js';
 import { timeBuilding } from './building.js';
-import { reportIndexed, type SetResult } from './indexed-report.js';
+import { type ChainTimes, reportIndexed, type SetResult } from './indexed-report.js';
 import { mapIntoTestBlock, mapKeysIntoTestBlock, timeNftables } from './netfilter.js';
-import { allSets, type BenchOptions } from './options.js';
+import { allSets, type BenchOptions, fileOf, isDrawn } from './options.js';
 import { eachSet } from './report.js';
 import { hasRteAcl, NO_RTE_ACL, timeRteAcl } from './rte-acl.js';
+import { PACE } from './side-by-side.js';
+
+const ROUNDS = 15;
 
 export async function benchIndexed({ folder, sets = allSets(folder) }: BenchOptions): Promise<void> {
   const withRteAcl = hasRteAcl();
   if (!withRteAcl) console.log(NO_RTE_ACL);
   const results = await eachSet(sets, async (set): Promise<SetResult> => {
-    const ruleSet = await loadRules(join(folder, set));
+    const ruleSet = await loadRules(fileOf(folder, set));
     const tables = expandRules(ruleSet);
     const traces = TRAFFIC_SHAPES.map((shape) => benchTrace(tables, shape));
     const ours = await measureIndexed(traces.map((trace) => [ruleSet, trace]));
@@ -28,8 +30,9 @@ export async function benchIndexed({ folder, sets = allSets(folder) }: BenchOpti
       ours: ours.map(({ nanoseconds }) => nanoseconds),
       bytesPerRule: ours[0].memoryBytes / ruleSet.rules.length,
       rteAcl: withRteAcl ? timeRteAcl(ruleSet, traces) : undefined,
-      building: timeBuilding(ruleSet),
-      chain: await besideChain(mapIntoTestBlock(ruleSet)),
+      large: isDrawn(set)
+        ? undefined
+        : { building: timeBuilding(ruleSet), chain: await besideChain(mapIntoTestBlock(ruleSet)) },
     };
   });
   reportIndexed(results);
@@ -43,13 +46,13 @@ export async function measureIndexed(cases: readonly (readonly [RuleSet, Trace])
     for (const [ruleSet, trace] of cases) {
       subjects.push({ plan: planRules(ruleSet, 'mrf-indexed'), harness: await Harness.load(scope, trace) });
     }
-    return await measure(subjects);
+    return await measure(subjects, { ...PACE, rounds: ROUNDS });
   } finally {
     scope.close();
   }
 }
 
-async function besideChain(mapped: RuleSet): Promise<SetResult['chain']> {
+async function besideChain(mapped: RuleSet): Promise<ChainTimes> {
   const { keys, repeats } = benchTrace(expandRules(mapped), 'unique');
   const trace = { keys: mapKeysIntoTestBlock(keys), repeats };
   const [nftables] = await timeNftables(mapped, [trace.keys]);

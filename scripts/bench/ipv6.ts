@@ -1,11 +1,12 @@
 /** The same rules and the same traffic, in IPv4 and in IPv6. */
-import { join } from 'node:path';
+
 import { expandRules } from '../../src/compile/expand.js';
 import { benchTrace } from '../../src/evaluate/bench.js';
 import { TRAFFIC_SHAPES } from '../../src/evaluate/shape-names.js';
 import { loadRules } from '../../src/load/load.js';
 import { measureIndexed } from './indexed.js';
 import { mapIntoIpv6, mapKeysIntoIpv6, PLACEMENTS } from './ipv6-mapping.js';
+import { fileOf } from './options.js';
 import { eachSet, meanOf, printTable, worstOf } from './report.js';
 
 interface Result {
@@ -30,7 +31,7 @@ export async function benchIpv6(folder: string, sets: readonly string[]): Promis
 }
 
 async function measureSet(folder: string, set: string): Promise<Result[]> {
-  const ruleSet = await loadRules(join(folder, set));
+  const ruleSet = await loadRules(fileOf(folder, set));
   const tables = expandRules(ruleSet);
   const results: Result[] = [];
   for (const shape of TRAFFIC_SHAPES) {

@@ -6,7 +6,7 @@ import { listOf, wholeNumber } from '../../src/cli/options.js';
 import { MrfError } from '../../src/errors.js';
 import { TRAFFIC_SHAPES, type TrafficShape } from '../../src/evaluate/shape-names.js';
 import { benchAblation } from './ablation.js';
-import { benchAgainst } from './against.js';
+import { benchAddresses, benchAgainst } from './against.js';
 import { benchAnalysis } from './analysis.js';
 import { benchBans } from './bans.js';
 import { benchChanges } from './changes.js';
@@ -20,11 +20,14 @@ import { benchParsing } from './parsing.js';
 import { benchReading } from './reading.js';
 import { benchReloading } from './reloading.js';
 import { benchScale } from './scale.js';
+import { benchShift } from './shift.js';
 import { benchStateful } from './stateful.js';
 
 const PARTS: Readonly<Record<string, (options: BenchOptions) => Promise<void>>> = {
   indexed: benchIndexed,
   ablation: benchAblation,
+  shift: benchShift,
+  addresses: benchAddresses,
   scale: benchScale,
   fields: benchFields,
   lists: benchLists,
@@ -60,8 +63,10 @@ const command = new Command('npm run bench --')
   .option('--seeds <names>', 'only the sets of these seeds, as in acl1,fw1')
   .option('--sizes <sizes>', 'only the sets of these sizes', listOf(SIZES))
   .option('--against <folder>', 'time another built checkout beside this one, and by default nothing else')
-  .option('--traffic <shapes>', 'the shapes for against and fields', listOf(TRAFFIC_SHAPES), [...TRAFFIC_SHAPES])
-  .option('--rounds <n>', 'timed runs of each side, for against, fields and stateful', wholeNumber(1), 15)
+  .option('--traffic <shapes>', 'the shapes for against, ablation and fields', listOf(TRAFFIC_SHAPES), [
+    ...TRAFFIC_SHAPES,
+  ])
+  .option('--rounds <n>', 'timed runs of each side, where sides take turns', wholeNumber(1), 15)
   .parse();
 const flags = command.opts<Flags>();
 const { rules, traffic: shapes, rounds, against } = flags;

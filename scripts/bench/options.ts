@@ -1,25 +1,47 @@
 /** Which rule sets a part of the benchmark runs on. */
-import { readdirSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { InputError } from '../../src/errors.js';
+import { Random } from '../../src/evaluate/random.js';
 import type { TrafficShape } from '../../src/evaluate/shape-names.js';
 
 export interface BenchOptions {
   readonly folder: string;
   /** The sets that the user named. Without them, each part makes its own choice. */
   readonly sets?: readonly string[];
-  /** For `against` and `fields`: the traffic, and how many timed runs each side gets. */
+  /** For the parts that time variants in turns: the traffic, and how many timed runs each side gets. */
   readonly shapes: readonly TrafficShape[];
   readonly rounds: number;
   /** The folder of another checkout. */
   readonly against?: string;
 }
 
-export const SIZES = ['1k', '10k'] as const;
+/** Sets of the first two sizes are drawn from the 1K set of their seed. */
+export const SIZES = ['8', '64', '1k', '10k'] as const;
+const DRAWN = join(import.meta.dirname, '../../build/bench-sets');
 
-/** The folder's sets, the small ones first. */
+/** The folder's sets and those drawn from them, the small ones first. */
 export function allSets(folder: string): string[] {
   const files = readdirSync(folder).sort();
-  return SIZES.flatMap((size) => files.filter((name) => sizeOf(name) === size));
+  const ofSize = (size: string): string[] => files.filter((name) => sizeOf(name) === size);
+  return SIZES.flatMap((size) =>
+    size.endsWith('k') ? ofSize(size) : ofSize('1k').map((set) => `${seedOf(set)}_${size}`),
+  );
+}
+
+export const seedOf = (set: string): string => set.slice(0, set.lastIndexOf('_'));
+export const isDrawn = (set: string): boolean => !set.endsWith('k');
+
+/** A drawn set is a random choice of rules, the same each time, in the order that they had. */
+export function fileOf(folder: string, set: string): string {
+  if (!isDrawn(set)) return join(folder, set);
+  const lines = readFileSync(join(folder, `${seedOf(set)}_1k`), 'utf8').split('\n');
+  const rules = lines.filter((line) => line.startsWith('@'));
+  const [random, chosen] = [new Random(1), new Set<number>()];
+  while (chosen.size < Math.min(rules.length, Number(sizeOf(set)))) chosen.add(random.below(rules.length));
+  mkdirSync(DRAWN, { recursive: true });
+  writeFileSync(join(DRAWN, set), `${rules.filter((_, index) => chosen.has(index)).join('\n')}\n`);
+  return join(DRAWN, set);
 }
 
 /** Reads the value of `--sets`. */
@@ -37,7 +59,6 @@ export function chosenSets(
   { sets, seeds, sizes }: { sets?: string; seeds?: string; sizes?: readonly string[] },
 ): string[] | undefined {
   if ((sets ?? seeds ?? sizes) === undefined) return undefined;
-  const seedOf = (set: string): string => set.slice(0, set.lastIndexOf('_'));
   const known = [...new Set(allSets(folder).map(seedOf))];
   const wanted = seeds?.split(',') ?? known;
   const unknown = wanted.find((seed) => !known.includes(seed));

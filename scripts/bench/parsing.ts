@@ -1,5 +1,4 @@
 /** Whether each reader's time grows with its input, and how long `check` and `diff` take. */
-import { join } from 'node:path';
 import { check } from '../../src/analysis/check.js';
 import { diff } from '../../src/analysis/diff.js';
 import { loadRules } from '../../src/load/load.js';
@@ -7,7 +6,7 @@ import { parseRules } from '../../src/load/parse.js';
 import type { RuleSet } from '../../src/rules/model.js';
 import { PcapWriter } from '../../src/traffic/pcap-writer.js';
 import { readTraffic } from '../../src/traffic/read.js';
-import type { BenchOptions } from './options.js';
+import { type BenchOptions, fileOf } from './options.js';
 import { printTable } from './report.js';
 
 const SIZES = [20_000, 200_000];
@@ -87,7 +86,7 @@ export async function benchParsing({ folder, sets = ['acl1_1k', 'fw1_1k', 'ipc1_
 
   const answers: (string | number)[][] = [['rules', 'check', 'diff, the same', 'diff, 2% changed']];
   for (const set of sets) {
-    const loaded = await loadRules(join(folder, set));
+    const loaded = await loadRules(fileOf(folder, set));
     // With one verdict for all, as in ClassBench, there would be little to ask.
     const flipped = (drops: (index: number) => boolean): RuleSet => ({
       ...loaded,

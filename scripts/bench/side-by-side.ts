@@ -1,13 +1,13 @@
 /** Variants of one filter, timed in turns on the same traffic, and reported as ratios to the first. */
-import { join } from 'node:path';
 import { expandRules } from '../../src/compile/expand.js';
 import { benchTrace, measure, type Subject, withHarness } from '../../src/evaluate/bench.js';
 import { loadRules } from '../../src/load/load.js';
-import { type BenchOptions, bySize } from './options.js';
+import { type BenchOptions, bySize, fileOf, isDrawn } from './options.js';
 import { eachSet, meanOf, printTable, worstOf } from './report.js';
 
-/** Milliseconds. Short, since the means are over many sets. */
-const [WARM_UP, RUN] = [100, 10];
+/** Milliseconds. Runs are short, since the means are over many sets. A hot tier needs the time to learn. */
+export const PACE = { warmUp: 400, run: 10 } as const;
+const DRAWN_WARM_UP = 100;
 
 /** Given a rule file, returns what plans it. Each measurement plans afresh: a controller leaves its order in a plan. */
 export type Variant = (file: string) => Promise<() => Omit<Subject, 'harness'>>;
@@ -25,14 +25,14 @@ export async function sideBySide(
   { folder, sets, shapes, rounds }: BenchOptions & { readonly sets: readonly string[] },
 ): Promise<void> {
   const measureSet = async (set: string): Promise<Result[]> => {
-    const file = join(folder, set);
+    const file = fileOf(folder, set);
     const tables = expandRules(await loadRules(file));
     const planners = await Promise.all(Object.values(variants).map((variant) => variant(file)));
     const results: Result[] = [];
     for (const shape of shapes) {
       const measured = await withHarness(benchTrace(tables, shape), (harness) => {
         const subjects = planners.map((planner) => ({ ...planner(), harness }));
-        return measure(subjects, { rounds, warmUp: WARM_UP, run: RUN });
+        return measure(subjects, { ...PACE, rounds, ...(isDrawn(set) && { warmUp: DRAWN_WARM_UP }) });
       });
       results.push({ set, shape, times: measured.map(({ nanoseconds }) => nanoseconds) });
     }

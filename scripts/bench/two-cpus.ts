@@ -1,5 +1,5 @@
 /** One filter, with its controller, fed by a harness on each of two CPUs. */
-import { join } from 'node:path';
+
 import { planRules } from '../../src/classify/plan.js';
 import { expandRules } from '../../src/compile/expand.js';
 import { Controller } from '../../src/control/controller.js';
@@ -11,6 +11,7 @@ import { Filter } from '../../src/kernel/filter.js';
 import { Scope } from '../../src/kernel/scope.js';
 import { loadRules } from '../../src/load/load.js';
 import type { RuleSet } from '../../src/rules/model.js';
+import { fileOf } from './options.js';
 import { type PinnedRun, pinHarness, separateCores } from './pinned.js';
 import { printTable } from './report.js';
 
@@ -21,7 +22,7 @@ const LONGER = 4;
 export async function benchTwoCpus(folder: string, set: string): Promise<void> {
   const cpus = separateCores().slice(0, 2);
   if (cpus.length < 2) return console.log('\nThere is only one core, so two CPUs are not measured.');
-  const ruleSet = await loadRules(join(folder, set));
+  const ruleSet = await loadRules(fileOf(folder, set));
   const tables = expandRules(ruleSet);
   const rows: (string | number)[][] = [['traffic', 'one CPU', 'two CPUs', 'two/one', 'empty program, two/one']];
   for (const shape of TRAFFIC_SHAPES) {

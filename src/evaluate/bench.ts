@@ -105,43 +105,61 @@ export interface Subject {
   readonly runtime?: Runtime;
 }
 
+/** A program of someone else's, already loaded. Only its time is measured. */
+export interface Guest {
+  readonly programFd: number;
+  readonly harness: Harness;
+}
+
+interface Running extends Guest {
+  readonly filter?: Filter;
+  readonly controller?: Controller;
+}
+
 /** The subjects take turns in short runs, so that other load on the machine slows all of them alike. */
-export async function measure(subjects: readonly Subject[], pace: Pace = USUAL_PACE): Promise<Measurement[]> {
-  const running: { filter: Filter; harness: Harness; controller?: Controller; packets: number; times: number[] }[] = [];
+export async function measure(subjects: readonly (Subject | Guest)[], pace: Pace = USUAL_PACE): Promise<Measurement[]> {
+  const running: Running[] = [];
+  const packets: number[] = [];
   try {
-    for (const { plan, harness, controller = true, runtime = { Filter, Controller } } of subjects) {
-      const filter = await runtime.Filter.load([plan]);
-      const run = {
-        filter,
-        harness,
-        controller: controller ? new runtime.Controller(filter) : undefined,
-        packets: 0,
-        times: [],
-      };
+    for (const subject of subjects) {
+      const run = 'plan' in subject ? await start(subject) : subject;
       running.push(run);
-      harness.aimAt(filter.programFd);
-      run.packets = await warmUp(harness, pace);
+      run.harness.aimAt(run.programFd);
+      packets.push(await warmUp(run.harness, pace));
     }
-    const checksBefore = running.map(({ filter }) => filter.cpus.checks);
+    const checksOf = ({ filter }: Running): number => filter?.cpus.checks ?? 0;
+    const checksBefore = running.map(checksOf);
+    const times = running.map((): number[] => []);
     for (let round = 0; round < pace.rounds; round++) {
-      for (const { filter, harness, packets, times } of running) {
-        harness.aimAt(filter.programFd);
-        const gross = await harness.run(packets);
+      for (const [index, { programFd, harness }] of running.entries()) {
+        harness.aimAt(programFd);
+        const gross = await harness.run(packets[index]);
         harness.aimAt(harness.emptyFd);
-        times.push(gross - (await harness.run(EMPTY_RUN_PACKETS)));
+        times[index].push(gross - (await harness.run(EMPTY_RUN_PACKETS)));
       }
     }
-    return running.map(({ filter, packets, times }, index) => ({
-      nanoseconds: median(times),
-      checksPerPacket: (filter.cpus.checks - checksBefore[index]) / (pace.rounds * packets),
-      memoryBytes: filter.image.size,
+    return running.map((run, index) => ({
+      nanoseconds: median(times[index]),
+      checksPerPacket: (checksOf(run) - checksBefore[index]) / (pace.rounds * packets[index]),
+      memoryBytes: run.filter?.image.size ?? 0,
     }));
   } finally {
     for (const { filter, controller } of running) {
       await controller?.stop();
-      filter.close();
+      filter?.close();
     }
   }
+}
+
+async function start({
+  plan,
+  harness,
+  controller = true,
+  runtime = { Filter, Controller },
+}: Subject): Promise<Running> {
+  const filter = await runtime.Filter.load([plan]);
+  const { programFd } = filter;
+  return { filter, programFd, harness, controller: controller ? new runtime.Controller(filter) : undefined };
 }
 
 /** Returns how many packets make a timed run. */

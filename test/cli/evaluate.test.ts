@@ -60,7 +60,7 @@ test('evaluate writes every figure, in a page that needs nothing else', async (t
   t.true(cost('mrf', 1000) < cost('static', 1000) / 10 && cost('mrf', 1) > cost('hicuts', 1) * 10);
   t.true(ratios.every(({ alpha, ratio }) => ratio > 1 && ratio <= Math.max(4, 1 + alpha)));
   const page = readFileSync(join(out, 'index.html'), 'utf8');
-  t.is(page.match(/<svg/g).length, 15);
-  t.is(readdirSync(out).filter((name) => name.endsWith('.svg')).length, 15);
+  t.is(page.match(/<svg/g).length, 17);
+  t.is(readdirSync(out).filter((name) => name.endsWith('.svg')).length, 17);
   t.notRegex(page.replaceAll('http://www.w3.org/2000/svg', ''), /https?:|<script|NaN/);
 });

@@ -20,7 +20,8 @@ import type { CostRow, Results } from './results.js';
 const HEADERS_PER_RULE = 1000;
 /** At low locality the mean settles long before 1,000 headers a rule, so a trace ends after about so many bursts. */
 const MOST_BURSTS = { perRule: 2, besides: 2000 };
-const PACKETS = { zipf: 40_000, flood: 2000, lag: 200_000 };
+const SHAPES = ['zipf', 'flood', 'hot-rules', 'spoofed'] as const;
+const PACKETS = { zipf: 40_000, flood: 2000, 'hot-rules': 8000, spoofed: 8000, lag: 200_000 };
 
 type Served = Pick<CostRow, 'checks' | 'swaps'> & { readonly checksToAnyMatch: number };
 
@@ -49,7 +50,7 @@ class Trial {
   }
 
   shapes(): CostRow[] {
-    const traces = (['zipf', 'flood'] as const).map((shape) => [shape, this.trace(shape, PACKETS[shape])] as const);
+    const traces = SHAPES.map((shape) => [shape, this.trace(shape, PACKETS[shape])] as const);
     return this.everyClassifier(new Map(traces), BASELINES);
   }
 

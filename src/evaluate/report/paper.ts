@@ -160,6 +160,12 @@ function beyond({ costs, ratios }: Evaluation): Section {
     figures: [
       shape('zipf', 'Cost on zipf traffic', '10,000 interleaved flows, the k-th with weight k^−1.2.'),
       shape('flood', 'Cost on a flood', 'Random headers, which walk nearly all of any single list.'),
+      shape('hot-rules', 'Cost with hot rules', 'The k-th rule has weight k^−1.2, and no flow repeats.'),
+      shape(
+        'spoofed',
+        'Cost on a spoofed flood',
+        'UDP from random sources, to one address and port that a rule names.',
+      ),
       lag('zipf', 'zipf'),
       lag('burst', HIGH),
       {
