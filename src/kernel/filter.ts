@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Plan } from '../classify/plan.js';
-import { EXTENDED_STRUCTS, PROGRAM_NAME, STRUCTS } from '../table/abi.js';
+import { EXTENDED_STRUCTS, NO_EXPRESS, PROGRAM_NAME, STRUCTS } from '../table/abi.js';
 import { type Config, configFor } from '../table/config.js';
 import { DoubleBuffer } from '../table/double-buffer.js';
 import { Image } from '../table/image.js';
@@ -40,13 +40,17 @@ export class Filter {
   /** The maps to hand to the next program. */
   readonly inherited: Inherited;
 
-  /** See `Image` for the plans, and `Config` for `replay` and `banRoom`. */
+  /**
+   * See `Image` for the plans, and `Config` for `replay` and `banRoom`. `countAtOnce` is for release 0.1.0, which would
+   * miss a packet that is waiting to be counted.
+   */
   static async load(
     plans: readonly Plan[],
-    options: { replay?: boolean; banRoom?: number; spare?: Spare; inherited?: Inherited } = {},
+    options: { replay?: boolean; banRoom?: number; countAtOnce?: boolean; spare?: Spare; inherited?: Inherited } = {},
   ): Promise<Filter> {
     const image = new Image(plans);
-    const config = configFor(image, options.replay ?? false, options.banRoom);
+    const usual = configFor(image, options.replay ?? false, options.banRoom);
+    const config = options.countAtOnce ? { ...usual, kind: { ...usual.kind, express: NO_EXPRESS } } : usual;
     const program =
       (await options.spare?.take(config, options.inherited)) ??
       (await loadProgram(config, undefined, options.inherited));

@@ -14,6 +14,7 @@ import { fieldCase, manyFields } from '../support/field-cases.js';
 import { scanFrame } from '../support/field-scan.js';
 import { linkFor } from '../support/link.js';
 import { firstMatch, frameOf, withVerdicts } from '../support/packets.js';
+import { hotCase } from '../support/tier.js';
 
 async function agrees(ruleSet, sent, classifier) {
   const whole = sent.map(frameOf);
@@ -31,6 +32,22 @@ const drawn = { file: 'drawn', families: ['ipv4', 'ipv6', 'other'], policy: 'dro
 const sent = fc.sample(packets, { seed: 61, numRuns: 1000 });
 for (const classifier of ['static', 'mrf', 'mrf-fast', 'mrf-indexed']) {
   await check(`${classifier} agrees with a first-match scan`, () => agrees(drawn, [...sent, ...sent], classifier));
+}
+
+await check('a whole tier, and a plain list', async () => {
+  const probes = Array.from({ length: 400 }, (_, i) => ({ family: 'ipv4', saddr: BigInt(0x0a000000 + 3 * i) }));
+  await agrees({ ...drawn, rules: rules.slice(0, 6) }, sent, 'auto');
+  const lines = Array.from({ length: 9000 }, (_, i) => `10.0.${i >> 7}.${(2 * i) & 255}`);
+  await agrees(parseRules(lines.join('\n')), probes, 'auto');
+});
+
+for (const variant of ['plain', 'with a TTL']) {
+  await check(`a hot tier, ${variant}`, async () => {
+    const { ruleSet, sent, expected, withoutTier } = hotCase('ipv4', variant);
+    const report = await withVerdicts(replay, ruleSet, pcap(sent.map(frameOf)), { engine: 'kernel', lag: 64 });
+    assert.deepEqual(report.verdicts, expected);
+    assert.ok(report.checksPerPacket < 0.75 * withoutTier);
+  });
 }
 
 await check('block lists, and rules that log', () => {

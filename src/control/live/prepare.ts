@@ -66,7 +66,12 @@ export async function prepare(
 ): Promise<Prepared> {
   const filter = await Filter.load(
     generations.map(({ plan }) => plan),
-    { spare: means.spare, inherited: state?.attached.inherited, banRoom: BAN_ROOM },
+    {
+      spare: means.spare,
+      inherited: state?.attached.inherited,
+      banRoom: BAN_ROOM,
+      countAtOnce: hasOldController(state),
+    },
   );
   try {
     const warnings = filter.host ? await means.fill(filter) : [];
@@ -112,10 +117,15 @@ export async function prepare(
   }
 }
 
-/** Whether the controller of release 0.1.0 is running, and would overlook nothing in the new program. */
-function needsVersion1({ image }: Filter, state: CurrentState | undefined): boolean {
+/** Whether the controller of release 0.1.0 is running. */
+function hasOldController(state: CurrentState | undefined): boolean {
   const lease = state?.attached.lease;
-  if (!lease || lease.protocol !== undefined || state?.attached.manifest.bans) return false;
+  return lease !== undefined && lease.protocol === undefined;
+}
+
+/** Whether that controller is running, and would overlook nothing in the new program. */
+function needsVersion1({ image }: Filter, state: CurrentState | undefined): boolean {
+  if (!hasOldController(state) || state?.attached.manifest.bans) return false;
   return !image.packing && !image.plans.some(({ ruleSet }) => ruleSet.lists?.length);
 }
 

@@ -32,7 +32,7 @@ for (const controlled of [true, false]) {
     const next = 'policy drop\nudp dport 3 drop comment "moved"\nudp dport 2 accept\nudp  dport 1 drop';
     t.like(await mrf('reload', ...on, file('next.nft', next)), {
       status: 0,
-      stdout: 'reloaded veth1: 3 rules, classifier mrf-fast\n',
+      stdout: 'reloaded veth1: 3 rules, classifier mrf-indexed\n',
     });
     await send(link, [2, 3, 4]);
     t.deepEqual(counts(await status()), [4, 1, 1]);

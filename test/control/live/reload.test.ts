@@ -49,7 +49,7 @@ kernelTest('the program is not swapped for the same rules', async (t) => {
   const controller = await link.attach(dropping([1, 2]), '--watch');
   const before = await programId(link);
   const reload = async () => JSON.parse((await mrf('reload', file('rules.nft'), '--json', ...on)).stdout).interfaces[0];
-  t.like(await reload(), { rules: 2, classifier: 'mrf-fast', unchanged: true });
+  t.like(await reload(), { rules: 2, classifier: 'mrf-indexed', unchanged: true });
   for (const ask of [() => controller.child.kill('SIGHUP'), () => utimesSync(file('rules.nft'), 1, 1)]) {
     controller.output = '';
     ask();
