@@ -11,6 +11,6 @@ export function carryStates(filter: Filter, previous: AttachedFilter | undefined
   const { fd, valueSize } = previous.map('mrf_table');
   const table = mapMemory(previous.scope, fd, valueSize, 'read');
   for (const { id, offset, size } of kept) {
-    new BigUint64Array(filter.table, offset).set(new BigUint64Array(table, old.get(id)?.offset, size / 8));
+    new BigUint64Array(filter.table, offset, size / 8).set(new BigUint64Array(table, old.get(id)?.offset, size / 8));
   }
 }

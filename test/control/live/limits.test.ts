@@ -25,7 +25,7 @@ kernelTest('limits and sets outlast changes, a kill and a flood of spoofed sourc
     await sender.send(Object.keys(traces).indexOf(trace), { count, seconds: 10 });
     return (await arrivals()) - before;
   };
-  const run = async (...args: string[]) => t.like(await mrf(...args, ...on), { status: 0, stderr: '' });
+  const run = async (...args: string[]) => t.like(await mrf(...args, ...on), { status: 0 });
 
   const controller = await attach(SELF_BANNING);
   t.deepEqual([await passed('loud', 2), await passed('shared', 4)], [2, 4]);

@@ -125,9 +125,10 @@ ${chain(some.filter(duplicates))}
 `;
 const read = (text, prefilter) => parseRules(text, { format: 'nft', interface: 'eth0', prefilter });
 
+/** The judge takes each probe alone. test/compile/limits.test.ts has the rules that keep state. */
 function isExact(one): boolean {
   try {
-    return !!read(table([one]), false);
+    return read(table([one]), false).rules.every(({ statements }) => !statements);
   } catch (error) {
     if (error instanceof SourceError && /cannot judge/.test(error.reason)) return false;
     throw error;
