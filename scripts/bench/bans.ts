@@ -55,7 +55,7 @@ function networks(count: number, length: number): number[] {
 const dotted = (address: number): string => formatAddress('ipv4', BigInt(address));
 
 async function withFilter<Result>(device: string, body: () => Promise<Result>): Promise<Result> {
-  const args = [MAIN, 'attach', RULES, '-i', device, '--detach-on-exit'];
+  const args = [MAIN, 'attach', RULES, '-i', device, '--detach-on-exit', '--disable-vlan-offload'];
   const controller = spawn(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'] });
   const ended = once(controller, 'close');
   try {
