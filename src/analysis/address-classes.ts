@@ -85,7 +85,7 @@ class AddressClasses {
   ) {
     const [largest, ordinary] = [largestValue(ADDRESS_BITS[family]), ORDINARY[family][side]];
     const intervals = cutIntoIntervals(sets.flat(), largest);
-    const { starts } = intervals;
+    const starts = intervals.starts();
     const runs = runsOfSets(sets, intervals);
     const classes = classify(runs, starts.length);
     const home = starts.findLastIndex((start) => start <= ordinary);

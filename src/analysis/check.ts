@@ -74,8 +74,11 @@ function countMultiplied(ruleSet: RuleSet): number[] {
 
 function lockOutFindings(ruleSet: RuleSet): Finding[] {
   // Rules that drop DHCP most often mean to. A list does it by accident.
-  const dhcp = findRisks(ruleSet, DHCP).filter(({ list }) => list ?? ruleSet.blockList);
-  const risks = [...findRisks(ruleSet, [ARP, ...NEIGHBOUR_DISCOVERY, ...PATH_MTU]), ...fragmentRisks(ruleSet), ...dhcp];
+  const needs = [ARP, ...NEIGHBOUR_DISCOVERY, ...PATH_MTU, ...DHCP];
+  const found = findRisks(ruleSet, needs).filter(
+    ({ need, list }) => !DHCP.includes(need) || (list ?? ruleSet.blockList),
+  );
+  const risks = [...found, ...fragmentRisks(ruleSet)];
   return risks.map((risk) => {
     const decision = risk.list ? decisionOfList(risk.list) : decisionOf(ruleSet, risk.rule);
     return { kind: 'lock-out', severity: 'warning', message: riskInWords(risk), ...decision, by: [] };

@@ -1,7 +1,8 @@
 /** `findIdle` for rules that test only the source address, as a block list's do. With one field, it takes one sort. */
 import { ADDRESS_BITS, type IpFamily } from '../packet/address.js';
 import { largestValue, type Range } from '../packet/ranges.js';
-import type { Match, Rule, RuleSet } from '../rules/model.js';
+import { testsOnlySource } from '../rules/listed.js';
+import type { Rule, RuleSet } from '../rules/model.js';
 import { Budget, OutOfBudget } from './boxes.js';
 import { cutIntoIntervals } from './intervals.js';
 
@@ -15,13 +16,6 @@ export interface Idle {
 
 export function testsOnlySources({ matches, statements, continues, caveat }: Rule): boolean {
   return !statements && !continues && !caveat && matches.every(testsOnlySource);
-}
-
-function testsOnlySource(match: Match): boolean {
-  for (const name in match) {
-    if (name !== 'families' && name !== 'saddr' && match[name as keyof Match] !== undefined) return false;
-  }
-  return match.saddr !== undefined;
 }
 
 /** The rules' ranges as runs of intervals. Those of IPv6 follow those of IPv4. */
@@ -50,10 +44,10 @@ class Runs {
     this.bounds = new Uint32Array(2 * count);
     this.intervals = 0;
     for (const family of ['ipv4', 'ipv6'] as const) {
-      const { starts, bounds } = cutIntoIntervals(ranges[family], largestValue(ADDRESS_BITS[family]));
+      const { count: intervals, bounds } = cutIntoIntervals(ranges[family], largestValue(ADDRESS_BITS[family]));
       for (let at = 0; at < bounds.length; at++)
         this.bounds[2 * runs[family][at >> 1] + (at & 1)] = this.intervals + bounds[at];
-      this.intervals += starts.length;
+      this.intervals += intervals;
     }
   }
 

@@ -1,7 +1,8 @@
 /** Whether rules would drop traffic that a host needs. */
 import { type ExtraField, fieldNamed } from '../packet/fields.js';
 import type { Packet } from '../packet/packet.js';
-import type { AddressList, Rule, RuleSet } from '../rules/model.js';
+import { normaliseRanges } from '../packet/ranges.js';
+import type { AddressList, Match, Rule, RuleSet } from '../rules/model.js';
 import { keyFieldsHold, listsHolding } from '../rules/scan.js';
 import { type Fate, fatesOf } from './fates.js';
 import type { Need } from './needs.js';
@@ -21,12 +22,24 @@ export interface Risk {
 
 const mayHold = ({ matches }: Rule, packet: Packet): boolean => matches.some((match) => keyFieldsHold(match, packet));
 
+/** The indexes of the rules whose sources include that of some needed packet. That spares a long list a scan for each. */
+function candidatesFor({ rules }: RuleSet, needs: readonly Need[]): number[] {
+  const sources = normaliseRanges(
+    needs.flatMap(({ packets }) => packets.map(({ saddr = 0n }) => [saddr, saddr] as const)),
+  );
+  const touches = ({ saddr }: Match): boolean =>
+    saddr?.length !== 1 || sources.some((range) => range[0] <= saddr[0][1] && range[1] >= saddr[0][0]);
+  const indexes: number[] = [];
+  for (let index = 0; index < rules.length; index++) if (rules[index].matches.some(touches)) indexes.push(index);
+  return indexes;
+}
+
 /** One for each rule that drops some plausible form of the packet. */
-function risksTo(ruleSet: RuleSet, need: Need, packet: Packet): Risk[] {
+function risksTo(ruleSet: RuleSet, candidates: readonly number[], need: Need, packet: Packet): Risk[] {
   const [list] = listsHolding(ruleSet, packet);
   if (list) return list.kind === 'block' ? [{ need, rule: 0, list }] : [];
   const numbers: number[] = [];
-  for (let index = 0; index < ruleSet.rules.length; index++) {
+  for (const index of candidates) {
     const rule = ruleSet.rules[index];
     if (!mayHold(rule, packet)) continue;
     numbers.push(index + 1);
@@ -50,8 +63,8 @@ function risksTo(ruleSet: RuleSet, need: Need, packet: Packet): Risk[] {
 
 const isCertain = ({ dependsOn, stateful }: Risk): boolean => !dependsOn && !stateful;
 
-function risksOf(ruleSet: RuleSet, need: Need): Risk[] {
-  const risks = need.packets.map((packet) => risksTo(ruleSet, need, packet));
+function risksOf(ruleSet: RuleSet, need: Need, candidates = candidatesFor(ruleSet, [need])): Risk[] {
+  const risks = need.packets.map((packet) => risksTo(ruleSet, candidates, need, packet));
   return risks.every((each) => each.length > 0) ? risks[0] : [];
 }
 
@@ -63,7 +76,8 @@ const firstOfEach = (risks: readonly Risk[]): Risk[] =>
 
 /** At most one for each `what`. */
 export function findRisks(ruleSet: RuleSet, needs: readonly Need[]): Risk[] {
-  return firstOfEach(needs.flatMap((need) => risksOf(ruleSet, need)));
+  const candidates = candidatesFor(ruleSet, needs);
+  return firstOfEach(needs.flatMap((need) => risksOf(ruleSet, need, candidates)));
 }
 
 /** Those that adding or deleting `rule` has brought, or has made certain. */

@@ -2,6 +2,7 @@
  * Address ranges of one family, each with a value. They are sorted, and the leading bits of an address say where to
  * start a binary search. bpf/address-map.h does the same lookup in the kernel.
  */
+import { ascendingOrder } from '../packet/ascending.js';
 import { DADDR_WORDS, IPV6, type Key, SADDR_WORDS } from '../packet/key.js';
 import { sortRanges } from '../packet/ranges.js';
 
@@ -31,34 +32,72 @@ export function buildAddressMap(
   family: number,
   destination = false,
 ): AddressMap | undefined {
-  const apart = separate(sortRanges(valued));
-  if (apart.length === 0) return undefined;
+  if (valued.length === 0) return undefined;
   const parts = family === IPV6 ? 4 : 1;
   const stride = 2 * parts + 1;
-  const ranges = new Uint32Array((apart.length + WINDOW) * stride);
-  const write = (at: number, address: bigint): void => {
-    if (parts === 1) ranges[at] = Number(address);
-    else for (let i = 0; i < parts; i++) ranges[at + i] = Number(BigInt.asUintN(32, address >> BigInt(96 - 32 * i)));
-  };
-  apart.forEach(([low, high, value], index) => {
-    write(index * stride, high);
-    write(index * stride + parts, low);
-    ranges[index * stride + 2 * parts] = value;
-  });
-  for (let index = apart.length; index < apart.length + WINDOW; index++) {
+  const words = family === IPV6 ? ipv6Words(valued) : ipv4Words(valued);
+  const count = words.length / stride;
+  const ranges = new Uint32Array((count + WINDOW) * stride);
+  ranges.set(words);
+  for (let index = count; index < count + WINDOW; index++) {
     ranges.fill(0xffff_ffff, index * stride, index * stride + parts);
   }
 
   const base = ranges[parts];
-  const span = ranges[(apart.length - 1) * stride] - base;
+  const span = ranges[(count - 1) * stride] - base;
   let shift = 0;
-  while (span >>> shift > (2 * apart.length) / RANGES_PER_BUCKET && shift < 31) shift++;
+  while (span >>> shift > (2 * count) / RANGES_PER_BUCKET && shift < 31) shift++;
   const starts = new Uint32Array((span >>> shift) + 2);
+  const size = 2 ** shift;
   for (let bucket = 0, index = 0; bucket < starts.length; bucket++) {
-    while (index < apart.length && ranges[index * stride] < base + bucket * 2 ** shift) index++;
+    while (index < count && ranges[index * stride] < base + bucket * size) index++;
     starts[bucket] = index;
   }
   return { parts, destination, base, shift, starts, ranges };
+}
+
+function ipv6Words(valued: readonly ValuedRange[]): Uint32Array {
+  const apart = separate(sortRanges(valued));
+  const words = new Uint32Array(9 * apart.length);
+  apart.forEach(([low, high, value], index) => {
+    for (let part = 0; part < 4; part++) {
+      const shift = BigInt(96 - 32 * part);
+      words[9 * index + part] = Number(BigInt.asUintN(32, high >> shift));
+      words[9 * index + 4 + part] = Number(BigInt.asUintN(32, low >> shift));
+    }
+    words[9 * index + 8] = value;
+  });
+  return words;
+}
+
+/** Most ranges of a long list touch no other, and those need no bigints. */
+function ipv4Words(valued: readonly ValuedRange[]): Uint32Array {
+  const [lows, highs, values] = [0, 1, 2].map(() => new Uint32Array(valued.length));
+  valued.forEach((range, index) => {
+    lows[index] = Number(range[0]);
+    highs[index] = Number(range[1]);
+    values[index] = range[2];
+  });
+  const order = ascendingOrder(lows);
+  // Each range can cut at most one other in two.
+  const words = new Uint32Array(3 * 2 * valued.length);
+  let length = 0;
+  const add = (high: number, low: number, value: number): void => {
+    words[length++] = high;
+    words[length++] = low;
+    words[length++] = value;
+  };
+  for (let from = 0, to = 0; from < order.length; from = to) {
+    const first = order[from];
+    for (let end = highs[first]; to < order.length && lows[order[to]] <= end + 1; to++)
+      end = Math.max(end, highs[order[to]]);
+    if (to === from + 1) add(highs[first], lows[first], values[first]);
+    else {
+      const touching = Array.from(order.subarray(from, to), (index) => valued[index]);
+      for (const [low, high, value] of separate(touching)) add(Number(high), Number(low), value);
+    }
+  }
+  return words.subarray(0, length);
 }
 
 /** The value for the key's address, or 0. */

@@ -11,6 +11,7 @@ import { SourceError } from '../errors.js';
 import type { PlanField } from '../packet/fields.js';
 import { createKey, FAMILY, IPV6, type Key } from '../packet/key.js';
 import { IP } from '../packet/protocols.js';
+import { testsOnlySource } from '../rules/listed.js';
 import type { Match, Rule, RuleSet } from '../rules/model.js';
 import { MAX_STATEFUL_RULES, overLimit } from '../text/limits.js';
 import { type AddressMap, addressMapBytes, buildAddressMap, findAddress, type ValuedRange } from './address-map.js';
@@ -88,7 +89,7 @@ function takeSourceRules(ruleSet: RuleSet): { ruleSet: RuleSet; maps: (AddressMa
   const ranges = IP.map((): ValuedRange[] => []);
   const taken: number[] = [];
   ruleSet.rules.forEach(({ matches }, index) => {
-    if (matches.length === 0 || !matches.every(testsOnlySource)) return;
+    if (matches.length === 0 || !matches.every(suitsMap)) return;
     taken.push(index);
     for (const { families, saddr = [] } of matches) {
       if (!ruleSet.families.includes(families[0])) continue;
@@ -103,9 +104,6 @@ function takeSourceRules(ruleSet: RuleSet): { ruleSet: RuleSet; maps: (AddressMa
   return { ruleSet: { ...ruleSet, rules }, maps: ranges.map((each, family) => buildAddressMap(each, family)) };
 }
 
-function testsOnlySource(match: Match): boolean {
-  for (const name in match) {
-    if (name !== 'families' && name !== 'saddr' && match[name as keyof Match] !== undefined) return false;
-  }
-  return match.saddr !== undefined && !suitsAddressSet(match.saddr, 1);
+function suitsMap(match: Match): boolean {
+  return testsOnlySource(match) && !suitsAddressSet(match.saddr ?? [], 1);
 }

@@ -1,14 +1,12 @@
 /** An address list as a rule file. */
 import { printable } from '../errors.js';
-import type { Family } from '../packet/packet.js';
 import { IP } from '../packet/protocols.js';
+import { ONLY } from '../rules/listed.js';
 import type { Rule, RuleSet } from '../rules/model.js';
 import { MAX_RULES, overLimit } from '../text/limits.js';
 import { ruleText, type Source } from '../text/source.js';
 import { fail } from '../text/words.js';
 import { type ReadListOptions, readList } from './lists/read.js';
-
-const ONLY: Readonly<Record<string, readonly Family[]>> = { ipv4: ['ipv4'], ipv6: ['ipv6'] };
 
 /** Each entry is a rule that drops what comes from there. */
 export function parseBlockList(source: Source, { form, column }: ReadListOptions = {}): RuleSet {

@@ -1,4 +1,5 @@
 import { encodeMatches } from './encode.js';
+import { soleRange } from './listed.js';
 import type { Rule } from './model.js';
 
 /**
@@ -13,17 +14,26 @@ export function mapRules(old: readonly Rule[], next: readonly Rule[]): Int32Arra
   while (start < oldEnd && start < nextEnd && old[oldEnd - 1] === next[nextEnd - 1]) mapping[--oldEnd] = --nextEnd;
   if (start === oldEnd || start === nextEnd) return mapping;
 
-  const waiting = new Map<string, number[]>();
+  const first = new Map<string | number, number>();
+  const twin = new Int32Array(next.length);
   for (let index = nextEnd - 1; index >= start; index--) {
     const key = meaning(next[index]);
-    const twins = waiting.get(key);
-    if (twins) twins.push(index);
-    else waiting.set(key, [index]);
+    twin[index] = first.get(key) ?? -1;
+    first.set(key, index);
   }
-  for (let index = start; index < oldEnd; index++) mapping[index] = waiting.get(meaning(old[index]))?.pop() ?? -1;
+  for (let index = start; index < oldEnd; index++) {
+    const key = meaning(old[index]);
+    mapping[index] = first.get(key) ?? -1;
+    if (mapping[index] >= 0) first.set(key, twin[mapping[index]]);
+  }
   return mapping;
 }
 
-function meaning({ verdict, matches, statements, continues }: Rule): string {
+function meaning(rule: Rule): string | number {
+  const { verdict, matches, statements, continues } = rule;
+  const range = verdict === 'drop' ? soleRange(rule) : undefined;
+  // The lines of a block list are many, and a small integer is the quickest key.
+  if (range && matches[0].families[0] === 'ipv4')
+    return range[0] === range[1] ? Number(range[0]) | 0 : `${range[0]}-${range[1]}`;
   return verdict + JSON.stringify(encodeMatches(matches)) + (statements ? JSON.stringify([statements, continues]) : '');
 }

@@ -75,11 +75,12 @@ export async function prepare(
   );
   try {
     const warnings = filter.host ? await means.fill(filter) : [];
+    const version = needsVersion1(filter, state) ? 1 : 2;
     const keep = (name: string, bytes: Buffer): number => filter.bind(createConstant(filter.scope, name, bytes));
     const records = generations.map((generation): GenerationRecord => {
       const { plan, stored } = generation;
       const shared = stored && state?.attached.map(stored.map);
-      const map = shared ? filter.bind(shared.fd) : keep('mrf_rules', packRules(plan.ruleSet.rules));
+      const map = shared ? filter.bind(shared.fd) : keep('mrf_rules', packRules(plan.ruleSet.rules, version));
       return {
         ...record(generation, { map, edits: stored?.edits ?? [] }),
         lists: storeLists(plan.ruleSet.lists, filter, state),
@@ -99,7 +100,6 @@ export async function prepare(
     carryHealth(filter, state?.attached);
     const trials = { unconfirmed: unconfirmed ?? (state && unconfirmedOf(state)), rolledBack };
     const { states } = filter.image.statements;
-    const version = needsVersion1(filter, state) ? 1 : 2;
     const manifest = {
       generations: records,
       deadline: deadline?.toString(),

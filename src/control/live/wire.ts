@@ -7,7 +7,9 @@ import type { Socket } from 'node:net';
 import { HostError, InputError, MrfError, type Place, SourceError } from '../../errors.js';
 import { decodeRule, type EncodedRule, encodeRule } from '../../rules/encode.js';
 import { parseRulesJson } from '../../rules/json.js';
+import { decodeListed, encodeListed, type ListedRanges, type ListedTexts } from '../../rules/listed.js';
 import { decodeList, type EncodedList, encodeList, type ListChange } from '../../rules/lists.js';
+import type { Rule } from '../../rules/model.js';
 import type { Change, Changed } from './change.js';
 
 export const GREETING = 'ready';
@@ -26,30 +28,36 @@ export function socketPath(name: string): string {
 }
 
 /** The parts of a change that hold ranges, which JSON cannot. */
-interface Parts<EachRule, List> {
-  readonly ruleSet?: { readonly rules: readonly EachRule[]; readonly lists?: readonly List[] };
+interface Parts<Rules, List> {
+  readonly ruleSet?: { readonly rules: Rules; readonly lists?: readonly List[] };
   readonly lists?: ListChange<List>;
 }
 
-function convert<EachRule, List>(
-  change: Parts<EachRule, List>,
-  rule: (rule: EachRule) => unknown,
+type EncodedRules = EncodedRule[] | (ListedTexts & ListedRanges);
+
+const encodeRules = (rules: readonly Rule[]): EncodedRules => encodeListed(rules) ?? rules.map(encodeRule);
+const decodeRules = (rules: EncodedRules): Rule[] =>
+  Array.isArray(rules) ? rules.map(decodeRule) : decodeListed(rules);
+
+function convert<Rules, List>(
+  change: Parts<Rules, List>,
+  rules: (rules: Rules) => unknown,
   list: (list: List) => unknown,
 ): object {
   const { ruleSet, lists } = change;
   return {
     ...change,
-    ruleSet: ruleSet && { ...ruleSet, rules: ruleSet.rules.map(rule), lists: ruleSet.lists?.map(list) },
+    ruleSet: ruleSet && { ...ruleSet, rules: rules(ruleSet.rules), lists: ruleSet.lists?.map(list) },
     lists: lists && { allow: lists.allow?.map(list), block: lists.block?.map(list), reread: lists.reread?.map(list) },
   };
 }
 
 export function encodeChange(change: Change): string {
-  return JSON.stringify('ruleSet' in change || 'lists' in change ? convert(change, encodeRule, encodeList) : change);
+  return JSON.stringify('ruleSet' in change || 'lists' in change ? convert(change, encodeRules, encodeList) : change);
 }
 
 export function decodeChange(line: Buffer): Change {
-  return convert(parseRulesJson<Parts<EncodedRule, EncodedList>>(line), decodeRule, decodeList) as Change;
+  return convert(parseRulesJson<Parts<EncodedRules, EncodedList>>(line), decodeRules, decodeList) as Change;
 }
 
 interface Failure {

@@ -11,6 +11,7 @@ import {
   encodeRule,
 } from '../../rules/encode.js';
 import { parseRulesJson } from '../../rules/json.js';
+import { decodeListed, encodeListed, type ListedRanges, type ListedTexts } from '../../rules/listed.js';
 import type { Rule } from '../../rules/model.js';
 
 /**
@@ -31,32 +32,36 @@ export function noteEdit({ map, edits }: StoredRules, { at, rule }: Edit): Store
 
 /**
  * The format: the descriptions' length, the descriptions, the matches. Both are deflated JSON; `status` reads the
- * first.
+ * first. Each is an array with an item for each rule, or from layout version 2 on, for a block list, an object.
  */
-export function packRules(rules: readonly Rule[]): Buffer {
-  const [descriptions, matches] = [rules.map(describeRule), rules.map((rule) => encodeMatches(rule.matches))].map(
-    (part) => deflateSync(JSON.stringify(part), { level: 1 }),
-  );
+export function packRules(rules: readonly Rule[], version: 1 | 2): Buffer {
+  const listed = version > 1 ? encodeListed(rules) : undefined;
+  const parts = listed
+    ? [{ ...listed, ranges: undefined }, { ranges: listed.ranges }]
+    : [rules.map(describeRule), rules.map((rule) => encodeMatches(rule.matches))];
+  const [descriptions, matches] = parts.map((part) => deflateSync(JSON.stringify(part), { level: 1 }));
   return Buffer.concat([new Uint8Array(Uint32Array.of(descriptions.length).buffer), descriptions, matches]);
 }
 
 export function unpackDescriptions(bytes: Buffer, { edits }: StoredRules): Description[] {
-  return replay(descriptionsIn(bytes), edits, describeRule);
+  const stored = descriptionsIn(bytes);
+  return replay(Array.isArray(stored) ? stored : decodeListed(stored).map(describeRule), edits, describeRule);
 }
 
 export function unpackRules(bytes: Buffer, { edits }: StoredRules): Rule[] {
-  const matches = unpack<EncodedMatch[]>(bytes.subarray(4 + bytes.readUInt32LE()));
-  const rules = descriptionsIn(bytes).map((description, index) =>
-    decodeRule({ ...description, matches: matches[index] }),
-  );
+  const [stored, rest] = [descriptionsIn(bytes), bytes.subarray(4 + bytes.readUInt32LE())];
+  if (!Array.isArray(stored))
+    return replay(decodeListed({ ...stored, ...unpack<ListedRanges>(rest) }), edits, decodeRule);
+  const matches = unpack<EncodedMatch[][]>(rest);
+  const rules = stored.map((description, index) => decodeRule({ ...description, matches: matches[index] }));
   return replay(rules, edits, decodeRule);
 }
 
-function descriptionsIn(bytes: Buffer): Description[] {
+function descriptionsIn(bytes: Buffer): Description[] | ListedTexts {
   return unpack(bytes.subarray(4, 4 + bytes.readUInt32LE()));
 }
 
-function unpack<Item>(bytes: Buffer): Item[] {
+function unpack<Parsed>(bytes: Buffer): Parsed {
   return parseRulesJson(inflateSync(bytes));
 }
 
