@@ -8,6 +8,8 @@
 /* A search ends with three steps over this many ranges. Most have no other step. */
 #define WINDOW 8
 #define MOST_HALVINGS 24
+/* A bucket's start has a bit below it for each eighth of the bucket that some range touches. */
+#define MARK_BITS 8
 
 /* 1 if one address is below the other, else 0. Which it is cannot be predicted, so there is no branch. */
 static __always_inline __u64 is_below(const __u32 *first, const __u32 *second, const int parts) {
@@ -25,13 +27,16 @@ static __always_inline __u32 search_map(const void *table, __u64 offset, const _
     __u32 address[WORDS6];
 
     EACH_WORD(parts, address[i] = bpf_ntohl(wire[i]));
-    __u64 bucket = ((__u64)address[0] - map->base) >> (map->shift & 31);
+    __u64 eighth = ((__u64)address[0] - map->base) >> ((map->shift - 3) & 31), bucket = eighth / 8;
     if (bucket >= map->buckets)
         return 0;
     const __u32 *starts = table_at(table, offset + sizeof(*map) + bucket * 4, return 0);
-    __u64 at = map->ranges + starts[0] * stride;
+    __u64 start = starts[0];
+    if (!(start >> eighth % 8 & 1))
+        return 0;
+    __u64 at = map->ranges + (start >> MARK_BITS) * stride;
     /* The first range that does not end below the address is at `at`, or among the `left` after it. */
-    __u64 left = (__u64)starts[1] - starts[0];
+    __u64 left = (starts[1] >> MARK_BITS) - (start >> MARK_BITS);
 
 #pragma nounroll
     for (int step = 0; step < MOST_HALVINGS && unlikely(left >= WINDOW); step++) {

@@ -2,9 +2,11 @@
  * Address ranges of one family, each with a value. They are sorted, and the leading bits of an address say where to
  * start a binary search. bpf/address-map.h does the same lookup in the kernel.
  */
+import { InputError } from '../errors.js';
 import { ascendingOrder } from '../packet/ascending.js';
 import { DADDR_WORDS, IPV6, type Key, SADDR_WORDS } from '../packet/key.js';
 import { sortRanges } from '../packet/ranges.js';
+import { overLimit } from '../text/limits.js';
 
 /** The value is above 0. */
 export type ValuedRange = readonly [low: bigint, high: bigint, value: number];
@@ -16,7 +18,10 @@ export interface AddressMap {
   /** An address's bucket is its first word, less `base`, shifted right. */
   readonly base: number;
   readonly shift: number;
-  /** For each bucket and one more: the first range that does not end before the bucket. */
+  /**
+   * For each bucket and one more: the first range that does not end before the bucket. Below that is a bit for each
+   * eighth of the bucket that some range touches, which spares most misses a second wait for memory.
+   */
   readonly starts: Uint32Array;
   /** For each range: its high end, its low end and its value. `WINDOW` ranges with no value follow the last. */
   readonly ranges: Uint32Array;
@@ -25,6 +30,8 @@ export interface AddressMap {
 /** The kernel ends each search with three steps over this many ranges, without a branch. */
 export const WINDOW = 8;
 const RANGES_PER_BUCKET = 2;
+const [EIGHTH_BITS, MARK_BITS] = [3, 8];
+const MOST_RANGES = 2 ** (32 - MARK_BITS) - 1;
 
 /** Where ranges overlap, the lowest value wins. Undefined if there is no range. */
 export function buildAddressMap(
@@ -37,6 +44,7 @@ export function buildAddressMap(
   const stride = 2 * parts + 1;
   const words = family === IPV6 ? ipv6Words(valued) : ipv4Words(valued);
   const count = words.length / stride;
+  if (count > MOST_RANGES) throw new InputError(`the lists have ${overLimit(MOST_RANGES, 'separate ranges')}`);
   const ranges = new Uint32Array((count + WINDOW) * stride);
   ranges.set(words);
   for (let index = count; index < count + WINDOW; index++) {
@@ -45,13 +53,19 @@ export function buildAddressMap(
 
   const base = ranges[parts];
   const span = ranges[(count - 1) * stride] - base;
-  let shift = 0;
+  let shift = EIGHTH_BITS;
   while (span >>> shift > (2 * count) / RANGES_PER_BUCKET && shift < 31) shift++;
   const starts = new Uint32Array((span >>> shift) + 2);
   const size = 2 ** shift;
   for (let bucket = 0, index = 0; bucket < starts.length; bucket++) {
     while (index < count && ranges[index * stride] < base + bucket * size) index++;
-    starts[bucket] = index;
+    starts[bucket] = index << MARK_BITS;
+  }
+  for (let at = 0; at < count * stride; at += stride) {
+    const last = (ranges[at] - base) >>> (shift - EIGHTH_BITS);
+    for (let eighth = (ranges[at + parts] - base) >>> (shift - EIGHTH_BITS); eighth <= last; eighth++) {
+      starts[eighth >>> EIGHTH_BITS] |= 1 << (eighth & (MARK_BITS - 1));
+    }
   }
   return { parts, destination, base, shift, starts, ranges };
 }
@@ -106,8 +120,8 @@ export function findAddress({ parts, destination, base, shift, starts, ranges }:
   const bucket = (key[words[0]] - base) >>> shift;
   if (key[words[0]] < base || bucket + 1 >= starts.length) return 0;
   const stride = 2 * parts + 1;
-  let first = starts[bucket];
-  for (let last = starts[bucket + 1]; first < last; ) {
+  let first = starts[bucket] >>> MARK_BITS;
+  for (let last = starts[bucket + 1] >>> MARK_BITS; first < last; ) {
     const middle = (first + last) >>> 1;
     if (compare(ranges, middle * stride, key, words, parts) < 0) first = middle + 1;
     else last = middle;
