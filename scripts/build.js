@@ -1,4 +1,14 @@
-import { chmodSync, copyFileSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { machine } from 'node:os';
 import { dirname, join } from 'node:path';
 import { isOptional, missingPackages, needs } from './debian.js';
@@ -9,6 +19,20 @@ function isFresh(output, folder) {
   const built = statSync(join(root, output), { throwIfNoEntry: false })?.mtimeMs ?? 0;
   const sources = ['.', ...readdirSync(join(root, folder), { recursive: true, encoding: 'utf8' })];
   return sources.every((name) => statSync(join(root, folder, name)).mtimeMs < built);
+}
+
+/** Only the declarations that the library's exports lead to are of use to anyone. @returns {void} */
+function removePrivateTypes() {
+  const dist = join(root, 'dist');
+  const reached = new Set([join(dist, 'index.d.ts')]);
+  for (const file of reached) {
+    for (const [, name] of readFileSync(file, 'utf8').matchAll(/["'](\.\.?\/[^"']+)\.js["']/g)) {
+      reached.add(join(dirname(file), `${name}.d.ts`));
+    }
+  }
+  for (const name of readdirSync(dist, { recursive: true, encoding: 'utf8' })) {
+    if (name.endsWith('.d.ts') && !reached.has(join(dist, name))) rmSync(join(dist, name));
+  }
 }
 
 /** @returns {boolean} success */
@@ -23,6 +47,7 @@ export function buildTypeScript() {
   }
   if (!run(process.execPath, ['node_modules/typescript/bin/tsc'])) return false;
   chmodSync(command, 0o755);
+  removePrivateTypes();
   mkdirSync(join(root, 'build'), { recursive: true });
   writeFileSync(join(root, stamp), '');
   return true;

@@ -32,7 +32,7 @@ export function parseEndpoint(text: string): Endpoint {
   return { host, port: Number(port) };
 }
 
-/** prom-client and the HTTP server are imported here, on first use. */
+/** The HTTP server is imported here, on first use. */
 export async function serveMetrics(endpoint: Endpoint, interfaces: readonly string[]): Promise<Listener> {
   const [{ serve }, { monitoringRoutes }] = await Promise.all([
     import('../control/monitor/server.js'),
@@ -41,7 +41,7 @@ export async function serveMetrics(endpoint: Endpoint, interfaces: readonly stri
   return serve(endpoint, monitoringRoutes(interfaces));
 }
 
-/** Only with `--metrics` are prom-client and the HTTP server loaded. */
+/** Only with `--metrics` is the HTTP server loaded. */
 export async function startMetrics(flags: MetricsFlags, interfaces: readonly string[]): Promise<Service | undefined> {
   if (!flags.metrics) return undefined;
   const [{ startService }, { monitoringRoutes }] = await Promise.all([

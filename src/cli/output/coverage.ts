@@ -1,6 +1,7 @@
 import type { Coverage, CoverageRow } from '../../analysis/coverage.js';
 import type { TrafficKind } from '../../analysis/coverage-kinds.js';
-import { cut, formatTable } from './table.js';
+import { formatTable } from './table.js';
+import { fit, widthOf } from './width.js';
 
 const NAMES: Readonly<Record<TrafficKind, string>> = {
   syn: 'SYN',
@@ -31,7 +32,7 @@ export function formatCoverage({ rows, complete }: Coverage, columns = process.s
       [index > 0 && familyOf(groups[index - 1]) === family ? '' : family],
       wrap(kindsOf(row), 0.28 * width, /(?<=,) /),
       wrap(outcomeOf(row), 0.36 * width, / /),
-      wrap(cut(reasonOf(row, severalFiles), MOST_TEXT), 0.36 * width, / +/),
+      wrap(fit(reasonOf(row, severalFiles), MOST_TEXT), 0.36 * width, / +/),
     ];
     const height = Math.max(...cells.map(({ length }) => length));
     return Array.from({ length: height }, (_, line) => cells.map((cell) => cell[line] ?? ''));
@@ -77,7 +78,7 @@ function wrap(text: string, width: number, gaps: RegExp): string[] {
   for (const word of text.split(gaps)) {
     const last = lines.at(-1);
     if (last === undefined) lines.push(word);
-    else if (last.length + 1 + word.length <= width) lines[lines.length - 1] = `${last} ${word}`;
+    else if (widthOf(last) + 1 + widthOf(word) <= width) lines[lines.length - 1] = `${last} ${word}`;
     else lines.push(`  ${word}`);
   }
   return lines;

@@ -1,4 +1,5 @@
-import { cut, formatBytes } from './table.js';
+import { formatBytes } from './table.js';
+import { fit } from './width.js';
 
 /** Milliseconds: short jobs show nothing, and long ones redraw a few times a second. */
 const DELAY = 500;
@@ -22,7 +23,7 @@ export class ProgressBar {
       const bar = '#'.repeat(Math.floor((BAR_WIDTH * done) / total)).padEnd(BAR_WIDTH, '-');
       line = `[${bar}] ${Math.floor((100 * done) / total)}%  ${line} of ${this.describe(total)}`;
     }
-    process.stderr.write(CLEAR_LINE + cut(line, (process.stderr.columns || 80) - 1));
+    process.stderr.write(CLEAR_LINE + fit(line, (process.stderr.columns || 80) - 1));
   };
 
   clear(): void {

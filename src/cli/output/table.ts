@@ -1,20 +1,28 @@
 import { printable } from '../../errors.js';
+import { fit, widthOf } from './width.js';
 
 const GAP = '  ';
 
 /** `align` has an `l` or an `r` for each column. Lines are cut to `width`. */
 export function formatTable(rows: readonly (readonly string[])[], align: string, width = terminalWidth()): string {
   const cells = rows.map((row) => row.map(printable));
-  const widths = [...align].map((_, column) =>
-    cells.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0),
-  );
-  const pad = (cell: string, column: number): string =>
-    align[column] === 'r' ? cell.padStart(widths[column]) : cell.padEnd(widths[column]);
-  return cells.map((row) => cut(row.map(pad).join(GAP).trimEnd(), width)).join('\n');
-}
-
-export function cut(line: string, width: number): string {
-  return line.length > width ? `${line.slice(0, Math.max(0, width - 1))}…` : line;
+  const sizes = cells.map((row) => row.map(widthOf));
+  const widths = [...align].map((_, column) => sizes.reduce((most, row) => Math.max(most, row[column] ?? 0), 0));
+  const pad = (cell: string, column: number, row: number): string => {
+    const room = ' '.repeat(Math.max(0, (widths[column] ?? 0) - sizes[row][column]));
+    return align[column] === 'r' ? room + cell : cell + room;
+  };
+  return cells
+    .map((line, row) =>
+      fit(
+        line
+          .map((cell, column) => pad(cell, column, row))
+          .join(GAP)
+          .trimEnd(),
+        width,
+      ),
+    )
+    .join('\n');
 }
 
 function terminalWidth(): number {

@@ -3,9 +3,9 @@ import type { Absence, Activity, Flow } from '../../control/monitor/activity.js'
 import { describeStandingDown } from '../../control/monitor/messages.js';
 import { printable } from '../../errors.js';
 import { countOf, formatNumber } from '../output/table.js';
+import { fit, widthOf } from '../output/width.js';
 import { compact } from './figures.js';
 import { ruleTable } from './rule-table.js';
-import { fit, widthOf } from './width.js';
 
 export interface Size {
   readonly width: number;
@@ -80,7 +80,7 @@ function warnings(activity: Activity, width: number): Line[] {
   const states = statesOf(activity);
   if (states.length === 0) return [];
   const full = states.map(({ brief, more }) => `${brief}: ${more}`).join('; ');
-  return [{ text: full.length <= width ? full : states.map(({ brief }) => brief).join(', '), style: 'warning' }];
+  return [{ text: widthOf(full) <= width ? full : states.map(({ brief }) => brief).join(', '), style: 'warning' }];
 }
 
 function statesOf(activity: Activity): { brief: string; more: string }[] {

@@ -1,5 +1,5 @@
+import { widthOf } from '../output/width.js';
 import type { Line, Size } from './frame.js';
-import { widthOf } from './width.js';
 
 /** The alternate screen, without a cursor. Wrapping is off too, in case a terminal draws a character wider than we think. */
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';

@@ -1,10 +1,9 @@
 /** Readings in Prometheus's text format. */
-import { Counter, Gauge, Registry } from 'prom-client';
 import { MALFORMED_COUNTER } from '../../classify/counters.js';
 import { printable } from '../../errors.js';
 import type { Reading } from './reader.js';
 
-export const CONTENT_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
+export const CONTENT_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 /** The most rules per interface that get their own series. */
 export const MOST_RULES = 1000;
 const LONGEST_COMMENT = 128;
@@ -19,14 +18,10 @@ type Labels = Record<string, string | number>;
 type Sample = readonly [labels: Labels, value: number];
 
 /** `readings` has an entry for each interface, which is undefined if it has no filter. */
-export function expose(readings: ReadonlyMap<string, Reading | undefined>): Promise<string> {
-  // A registry lasts for one scrape, so no series outlives its rule.
-  const registry = new Registry();
+export function expose(readings: ReadonlyMap<string, Reading | undefined>): string {
+  const metrics: string[] = [];
   const add = (name: string, help: string, samples: readonly Sample[]): void => {
-    if (samples.length === 0) return;
-    const settings = { name, help, labelNames: Object.keys(samples[0][0]), registers: [registry] };
-    const metric = name.endsWith('_total') ? new Counter(settings) : new Gauge(settings);
-    for (const [labels, value] of samples) metric.inc(labels, value);
+    if (samples.length > 0) metrics.push(formatMetric(name, help, samples));
   };
   const addForEach = (name: string, help: string, measure: (reading: Reading) => number | Sample[]): void => {
     const samples = [...readings].flatMap(([device, reading]) => {
@@ -98,7 +93,16 @@ export function expose(readings: ReadonlyMap<string, Reading | undefined>): Prom
   add('process_cpu_seconds_total', "The controller's user and system time.", [[{}, (user + system) / 1e6]]);
   add('process_resident_memory_bytes', "The controller's resident memory.", [[{}, process.memoryUsage.rss()]]);
   add('process_start_time_seconds', 'When the controller started, in Unix time.', [[{}, performance.timeOrigin / 1e3]]);
-  return registry.metrics();
+  return metrics.join('\n');
+}
+
+function formatMetric(name: string, help: string, samples: readonly Sample[]): string {
+  const lines = samples.map(([labels, value]) => {
+    // Label values are printable, so they hold no line end.
+    const pairs = Object.entries(labels).map(([label, text]) => `${label}="${`${text}`.replace(/["\\]/g, '\\$&')}"`);
+    return `${name}${pairs.length > 0 ? `{${pairs.join()}}` : ''} ${value}\n`;
+  });
+  return `# HELP ${name} ${help}\n# TYPE ${name} ${name.endsWith('_total') ? 'counter' : 'gauge'}\n${lines.join('')}`;
 }
 
 /** Those with a comment come first. Choosing the busiest would let traffic create series without limit. */

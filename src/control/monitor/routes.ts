@@ -20,7 +20,7 @@ export function monitoringRoutes(interfaces: readonly string[]): Routes {
   // Series keep the name that was given, so that a renamed interface breaks no graph or alert.
   const readers = new Map(interfaces.map((name) => [name, new Reader(findInterface(name))]));
   const scrape = async (): Promise<Answer> => {
-    const body = await expose(new Map([...readers].map(([name, reader]) => [name, readIfPresent(reader)])));
+    const body = expose(new Map([...readers].map(([name, reader]) => [name, readIfPresent(reader)])));
     return { status: 200, body, type: CONTENT_TYPE };
   };
   return new Map([

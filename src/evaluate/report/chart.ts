@@ -1,7 +1,6 @@
-/** Observable Plot, drawn to SVG text without a browser. Each SVG stands alone, with its title and legend. */
-import * as Plot from '@observablehq/plot';
-import { parseHTML } from 'linkedom';
-import { printable } from '../../errors.js';
+/** The kinds of figure: lines, a heat map and bars. */
+import { scaleBand, scaleLinear, scaleLog, scalePoint } from 'd3-scale';
+import { AREA, box, dot, draw, type Key, label, line, SYMBOLS, type Tick } from './svg.js';
 
 export interface Figure {
   /** The name of its file. */
@@ -26,75 +25,84 @@ export interface Axes {
   readonly dashed?: readonly string[];
 }
 
-type Key = { readonly label: string; readonly colour: string; readonly symbol: Plot.SymbolName };
-
-const FRAME = { width: 660, height: 400, marginTop: 44, marginRight: 150, marginBottom: 50, marginLeft: 96 };
 /** So that a classifier looks the same in every figure. */
 const KNOWN =
   'static mrf mrf-fast mrf-indexed hicuts hypercuts efficuts cutsplit frequency-count transpose batch-reorder';
 const COLOURS = '#555555 #d55e00 #e69f00 #000000 #56b4e9 #0072b2 #009e73 #cc79a7 #7b3294 #8c6d31 #a6a600'.split(' ');
-const SYMBOLS: readonly Plot.SymbolName[] = ['square', 'circle', 'diamond', 'star', 'triangle', 'wye', 'cross'];
+const SHAPES = Object.keys(SYMBOLS) as Key['symbol'][];
+const UPWARDS = [AREA.bottom, AREA.top];
+const MOST_DOTS = 16;
 
 const tick = (value: number | string): string => value.toLocaleString('en-US', { maximumSignificantDigits: 6 });
 
-function draw(title: string, keys: readonly Key[], options: Plot.PlotOptions): string {
-  const corner = { frameAnchor: 'top-right', clip: false } as const;
-  const legend = keys.flatMap(({ label, colour, symbol }, row) => [
-    Plot.dot([0], { ...corner, dx: 22, dy: 6 + 20 * row, r: 5, fill: colour, symbol }),
-    Plot.text([printable(label)], { ...corner, dx: 34, dy: 20 * row, textAnchor: 'start' }),
-  ]);
-  const heading = Plot.text([printable(title)], { frameAnchor: 'top-left', dy: -34, fontSize: 15, fontWeight: 'bold' });
-  const svg = Plot.plot({
-    ...FRAME,
-    ...options,
-    document: parseHTML('<html></html>').document,
-    ariaLabel: printable(title),
-    marks: [...(options.marks ?? []), heading, ...legend],
-  });
-  svg.setAttribute('xmlns', 'http://www.w3.org/2000/svg');
-  svg.setAttribute('font-size', '12');
-  svg.setAttribute('style', 'background:#fff;color:#222');
-  // linkedom leaves a `<` in an attribute as it is, which is fine in HTML but not in an SVG file.
-  return svg.outerHTML.replace(/="[^"<]*<[^"]*"/g, (value) => value.replaceAll('<', '&lt;'));
+function ticksAt<Value extends number | string>(values: readonly Value[], place: (value: Value) => number): Tick[] {
+  return values.map((value) => ({ at: place(value), label: tick(value) }));
+}
+
+function keysOf(data: readonly Datum[]): Key[] {
+  return [...new Set([...KNOWN.split(' '), ...data.map(({ series }) => series)])]
+    .map((name, index) => ({ name, index: index < COLOURS.length ? index : 2 * (index - COLOURS.length) + 1 }))
+    .filter(({ name }) => data.some(({ series }) => series === name))
+    .map(({ name, index }) => ({
+      label: name,
+      colour: COLOURS[index % COLOURS.length],
+      symbol: SHAPES[index % SHAPES.length],
+    }));
+}
+
+interface Scale {
+  place(value: Datum['x']): number;
+  readonly ticks: readonly Tick[];
+}
+
+function scaleAcross(values: readonly Datum['x'][], type: Axes['xType']): Scale {
+  if (type === 'point') {
+    const scale = scalePoint(values.map(String), [AREA.left, AREA.right]).padding(0.5);
+    const place = (value: Datum['x']): number => scale(String(value)) ?? 0;
+    return { place, ticks: ticksAt(values, place) };
+  }
+  const numbers = values.map(Number).sort((a, b) => a - b);
+  const [domain, range] = [
+    [numbers[0] ?? 1, numbers.at(-1) ?? 1],
+    [AREA.left + 10, AREA.right - 10],
+  ];
+  const scale = type === 'log' ? scaleLog(domain, range) : scaleLinear(domain, range);
+  return { place: (value) => scale(Number(value)), ticks: ticksAt(type === 'log' ? numbers : scale.ticks(5), scale) };
+}
+
+function scaleUp(values: readonly number[], type: Axes['yType']): Scale {
+  const [least, most] = values.length > 0 ? [Math.min(...values), Math.max(...values)] : [1, 1];
+  const powers = type === 'log' ? logTicks(least, most) : undefined;
+  const scale = powers
+    ? scaleLog([powers[0], powers[powers.length - 1]], UPWARDS)
+    : scaleLinear([0, most || 1], UPWARDS).nice();
+  return { place: (value) => scale(Number(value)), ticks: ticksAt(powers ?? scale.ticks(), scale) };
 }
 
 /** Lines with dots. Where the x axis has names and not numbers, only dots. */
 export function seriesChart(all: readonly Datum[], axes: Axes): string {
-  const { title, x, y, xType = 'log', yType = 'log', dashed = [] } = axes;
+  const { title, xType = 'log', yType = 'log', dashed = [] } = axes;
   const data = all.filter((datum) => yType === 'linear' || datum.y > 0);
-  const order = [...new Set([...KNOWN.split(' '), ...data.map(({ series }) => series)])];
-  const keys = order
-    .map((label, index) => ({ label, index: index < COLOURS.length ? index : 2 * (index - COLOURS.length) + 1 }))
-    .filter(({ label }) => data.some(({ series }) => series === label))
-    .map(({ label, index }) => ({
-      label,
-      colour: COLOURS[index % COLOURS.length],
-      symbol: SYMBOLS[index % SYMBOLS.length],
-    }));
-  const xs = [...new Set(data.map((datum) => datum.x))];
-  const marks = keys.flatMap(({ label, colour, symbol }, index) => {
-    const own = data.filter(({ series }) => series === label);
-    const strokeDasharray = dashed.includes(label) ? '5 4' : undefined;
-    const line = Plot.line(own, { x: 'x', y: 'y', stroke: colour, strokeDasharray, sort: 'x' });
-    const dx = xType === 'point' ? 4 * (index - (keys.length - 1) / 2) : 0;
-    const dotted = own.filter((_, at) => at % Math.ceil(own.length / 16) === 0);
-    const dots = Plot.dot(dotted, { x: 'x', y: 'y', fill: colour, symbol, r: 4, dx });
-    return xType === 'point' ? [dots] : [line, dots];
+  const keys = keysOf(data);
+  const across = scaleAcross([...new Set(data.map(({ x }) => x))], xType);
+  const up = scaleUp(
+    data.map(({ y }) => y),
+    yType,
+  );
+  const marks = keys.flatMap((key, index) => {
+    const aside = xType === 'point' ? 4 * (index - (keys.length - 1) / 2) : 0;
+    const points = data
+      .filter(({ series }) => series === key.label)
+      .map(({ x, y }) => [across.place(x) + aside, up.place(y)])
+      .sort(([a], [b]) => a - b);
+    const dots = points
+      .filter((_, at) => at % Math.ceil(points.length / MOST_DOTS) === 0)
+      .map(([x, y]) => dot(x, y, key));
+    const style = `stroke-width="1.5"${dashed.includes(key.label) ? ' stroke-dasharray="5 4"' : ''}`;
+    return xType === 'point' ? dots : [line(points, key.colour, style), ...dots];
   });
-  const ys = data.map((datum) => datum.y);
-  const ticks = yType === 'log' ? logTicks(Math.min(...ys), Math.max(...ys)) : undefined;
-  // As `text`, since a log scale would hide most of what `tickFormat` gives.
-  const named = { labelAnchor: 'center', labelArrow: false, text: tick } as const;
-  return draw(title, keys, {
-    x: xType === 'point' ? { type: xType, grid: true } : { type: xType, inset: 10 },
-    y: ticks ? { type: yType, domain: [ticks[0], ticks[ticks.length - 1]] } : { zero: true, nice: true },
-    marks: [
-      Plot.axisX({ ...named, label: x, labelOffset: 40, ticks: xType === 'linear' ? 5 : xs }),
-      Plot.axisY({ ...named, label: y, ticks }),
-      Plot.gridY({ ticks }),
-      ...marks,
-    ],
-  });
+  const x = { title: axes.x, ticks: across.ticks, grid: xType === 'point' };
+  return draw({ title, keys, marks, x, y: { title: axes.y, ticks: up.ticks, grid: true } });
 }
 
 /** Powers of ten, and over a short stretch their doubles and halves too. */
@@ -110,22 +118,28 @@ function logTicks(least: number, most: number): number[] {
 
 /** Ratios, blue below 1 and red above. */
 export function heatMap(cells: readonly { x: number; y: number; ratio: number }[], axes: Axes): string {
-  const color = { type: 'diverging-log', scheme: 'BuRd', domain: [1 / 30, 30], clamp: true } as const;
-  const { apply } = Plot.scale({ color });
-  const keys = [30, 10, 3, 1, 0.3, 0.1].map(
-    (ratio): Key => ({ label: `${ratio}x`, colour: apply(ratio), symbol: 'square' }),
+  const colour = scaleLog([1 / 30, 1 / 4, 1, 4, 30], ['#053061', '#6bacd0', '#f2efee', '#e48268', '#67001f']).clamp(
+    true,
   );
-  const label = ({ ratio }: { ratio: number }): string => ratio.toFixed(ratio < 1 ? 2 : ratio < 100 ? 1 : 0);
-  const ink = ({ ratio }: { ratio: number }): string => (ratio > 8 || ratio < 1 / 8 ? '#fff' : '#000');
-  return draw(axes.title, keys, {
-    x: { label: axes.x, tickFormat: tick, labelOffset: 40 },
-    y: { label: axes.y, tickFormat: tick, reverse: true },
-    color: { type: 'identity' },
-    marks: [
-      Plot.cell(cells, { x: 'x', y: 'y', fill: ({ ratio }: { ratio: number }) => apply(ratio) }),
-      Plot.text(cells, { x: 'x', y: 'y', text: label, fill: ink }),
-    ],
+  const keys = [30, 10, 3, 1, 0.3, 0.1].map(
+    (ratio): Key => ({ label: `${ratio}x`, colour: colour(ratio), symbol: 'square' }),
+  );
+  const bands = (side: 'x' | 'y', range: number[]) => {
+    const values = [...new Set(cells.map((cell) => cell[side]))].sort((a, b) => a - b);
+    const scale = scaleBand(values, range).padding(0.1);
+    const middle = (value: number): number => (scale(value) ?? 0) + scale.bandwidth() / 2;
+    return { middle, size: scale.bandwidth(), axis: { title: axes[side], ticks: ticksAt(values, middle) } };
+  };
+  const [across, up] = [bands('x', [AREA.left, AREA.right]), bands('y', UPWARDS)];
+  const marks = cells.flatMap(({ ratio, ...cell }) => {
+    const [x, y] = [across.middle(cell.x), up.middle(cell.y)];
+    const ink = ratio > 8 || ratio < 1 / 8 ? '#fff' : '#000';
+    return [
+      box(x - across.size / 2, y - up.size / 2, across.size, up.size, colour(ratio)),
+      label(x, y, ratio.toFixed(ratio < 1 ? 2 : ratio < 100 ? 1 : 0), `text-anchor="middle" fill="${ink}"`),
+    ];
   });
+  return draw({ title: axes.title, keys, marks, x: across.axis, y: up.axis });
 }
 
 /** Bars in the order given. */
@@ -134,19 +148,14 @@ export function barChart(bars: readonly { label: string; value: number; kind: st
   const keys = [...new Set(bars.map(({ kind }) => kind))].map(
     (kind): Key => ({ label: kind, colour: colour(kind), symbol: 'square' }),
   );
-  return draw(axes.title, keys, {
-    marginLeft: 150,
-    x: {
-      label: axes.x,
-      labelAnchor: 'center',
-      labelArrow: false,
-      labelOffset: 40,
-      grid: true,
-      ticks: 5,
-      tickFormat: tick,
-    },
-    y: { label: null, domain: bars.map(({ label }) => label) },
-    color: { type: 'identity' },
-    marks: [Plot.barX(bars, { x: 'value', y: 'label', fill: ({ kind }: { kind: string }) => colour(kind) })],
+  const left = 150;
+  const across = scaleLinear([0, Math.max(1, ...bars.map(({ value }) => value))], [left, AREA.right]);
+  const down = scaleBand(bars.keys(), [AREA.top, AREA.bottom]).padding(0.1);
+  const [top, height] = [(index: number): number => down(index) ?? 0, down.bandwidth()];
+  return draw({
+    ...{ title: axes.title, keys, left },
+    x: { title: axes.x, ticks: ticksAt(across.ticks(4), across), grid: true },
+    y: { title: '', ticks: bars.map((bar, index) => ({ at: top(index) + height / 2, label: bar.label })) },
+    marks: bars.map(({ value, kind }, index) => box(left, top(index), across(value) - left, height, colour(kind))),
   });
 }

@@ -3,6 +3,7 @@ import { accessSync, constants, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileError, printable } from '../../errors.js';
 import type { Figure } from './chart.js';
+import { asText } from './svg.js';
 
 type Cell = string | number;
 
@@ -90,10 +91,6 @@ function cellText(cell: Cell): string {
     minimumFractionDigits: Number.isInteger(cell) ? 0 : 2,
     maximumFractionDigits: 2,
   });
-}
-
-function asText(text: string): string {
-  return printable(text).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
 export function toCsv(rows: readonly object[]): string {

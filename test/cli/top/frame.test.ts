@@ -1,7 +1,7 @@
 import test from 'ava';
+import { fit, widthOf } from '../../../src/cli/output/width.js';
 import { compact } from '../../../src/cli/top/figures.js';
 import { renderFrame } from '../../../src/cli/top/frame.js';
-import { fit, widthOf } from '../../../src/cli/top/width.js';
 import { activityBetween } from '../../../src/control/monitor/activity.js';
 import { readingOf } from '../../support/readings.js';
 

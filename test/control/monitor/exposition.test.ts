@@ -26,7 +26,9 @@ test('allowed, banned and blocked packets have series, and are part of the total
     sources: [4, 8, 16],
     bans: { addresses: 3, prefixes: 0 },
   });
-  const lines = (await expose(new Map([['eth0', reading]]))).replaceAll('interface="eth0"', '').split('\n');
+  const lines = expose(new Map([['eth0', reading]]))
+    .replaceAll('interface="eth0"', '')
+    .split('\n');
   const wanted = [
     'mrf_allowed_packets_total{} 4',
     'mrf_banned_packets_total{} 8',
@@ -43,7 +45,7 @@ test('allowed, banned and blocked packets have series, and are part of the total
 
 test('of many rules, those with comments and then the first have series', async (t) => {
   const rules = `${dropping(Array.from({ length: 1500 }, (_, port) => port))} comment "last"`;
-  const text = await expose(new Map([['eth0', readingOf(rules, new Array(1503).fill(0))]]));
+  const text = expose(new Map([['eth0', readingOf(rules, new Array(1503).fill(0))]]));
   const numbers = [...text.matchAll(/^mrf_rule_packets_total.*rule="(\d+)"/gm)].map(([, rule]) => Number(rule));
   t.is(numbers.length, MOST_RULES);
   t.deepEqual(numbers.slice(-2), [999, 1500]);
