@@ -2,6 +2,8 @@
 export const CLASSIFIERS = ['auto', 'static', 'mrf', 'mrf-fast', 'mrf-indexed'] as const;
 export type ClassifierName = (typeof CLASSIFIERS)[number];
 export type ChosenClassifier = Exclude<ClassifierName, 'auto'>;
+/** What `auto` stands for. */
+export const DEFAULT_CLASSIFIER = 'mrf-indexed';
 
 export const TREES = ['hicuts', 'hypercuts', 'efficuts', 'cutsplit'] as const;
 /** These run only in the simulator. */

@@ -9,7 +9,7 @@ import { condense } from './index/condense.js';
 import { type Layout, singleList } from './layout.js';
 import { Lists } from './lists.js';
 import { Lowering } from './lowering.js';
-import { type ChosenClassifier, CLASSIFIERS, type ClassifierName, isBaseline } from './names.js';
+import { type ChosenClassifier, CLASSIFIERS, type ClassifierName, DEFAULT_CLASSIFIER, isBaseline } from './names.js';
 import { mapSourceLists } from './source-lists.js';
 
 /** A rule set made ready to run, by either engine. */
@@ -41,7 +41,7 @@ export function planRules(ruleSet: RuleSet, name: ClassifierName = 'auto'): Plan
   const lowering = new Lowering(ruleSet, name === 'auto' || name === 'mrf-indexed');
   const counts = countEntries(lowering.ruleSet);
   const longest = Math.max(...counts);
-  const classifier = name === 'auto' ? 'mrf-indexed' : name;
+  const classifier = name === 'auto' ? DEFAULT_CLASSIFIER : name;
   if (classifier === 'mrf-fast' && longest > MAX_DAG_ENTRIES) {
     const [size, limit] = [longest, MAX_DAG_ENTRIES].map((count) => count.toLocaleString('en-US'));
     throw new InputError(

@@ -33,7 +33,7 @@ export function takesRules(command: Command, { lists = true } = {}): Command {
     .option('--prefilter', 'where the rules need state, drop only what they surely drop')
     .option('--column <name>', 'the column or key of a list that holds the addresses (default: by content)')
     .addOption(new SetOption())
-    .option('--verbose', 'print a notice for each line that a prefilter approximates')
+    .option('--verbose', 'say more, such as each line that a prefilter approximates')
     .on('option:verbose', () => {
       verbose = true;
     });

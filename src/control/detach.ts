@@ -1,3 +1,4 @@
+import { Scope } from '../kernel/scope.js';
 import { AttachedFilter } from '../kernel/state/attached.js';
 import { StoredState } from '../kernel/state/stored.js';
 import { findInterface, NO_PROGRAM, swapProgram } from '../kernel/xdp.js';
@@ -19,6 +20,11 @@ export function detach(name: string, { onWarning }: DetachOptions = {}): Promise
     for (const warning of warnings) onWarning?.(warning);
     return true;
   });
+}
+
+/** Whatever the layout of their filters' state. */
+export function filteredInterfaces(): string[] {
+  return Scope.during((scope) => AttachedFilter.all(scope).map(({ target }) => target.name));
 }
 
 /** A filter whose state cannot be read, such as one from a later release, must still be detachable. */

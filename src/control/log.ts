@@ -1,4 +1,4 @@
-/** What the program sends about the packets of rules with `log`. */
+/** What the program sends about the packets of rules with `log`, and about those that a dry run's policy would drop. */
 
 import { counterCount } from '../classify/counters.js';
 import type { Filter } from '../kernel/filter.js';
@@ -10,6 +10,7 @@ import { FAMILIES } from '../packet/packet.js';
 import { valueInFrame } from '../packet/values.js';
 import type { Logging, Match } from '../rules/model.js';
 import { EXTENDED_STRUCTS, LOGGED_BYTES, STRUCTS } from '../table/abi.js';
+import { showsExamples } from '../table/results.js';
 
 export interface LogEntry extends Logging {
   /** ISO 8601. */
@@ -41,27 +42,44 @@ const TCP = 6;
 const WITH_PORTS = [TCP, 17, 33, 132, 136];
 const ICMP = [1, 58];
 
-export function drainLog({ log, image }: Filter, name: string, consume: ((entry: LogEntry) => void) | undefined): void {
-  if (!log || !consume) return;
+export type LoggedPacket = Omit<LogEntry, 'time' | 'interface' | 'rule' | 'line' | 'verdict'>;
+
+export interface LogListeners {
+  readonly onLog?: (entry: LogEntry) => void;
+  readonly onExample: (packet: LoggedPacket) => void;
+}
+
+export function drainLog({ log, image }: Filter, name: string, { onLog, onExample }: LogListeners): void {
+  if (!log) return;
+  const examples: LoggedPacket[] = [];
   const { size, fields } = (image.packing ? EXTENDED_STRUCTS : STRUCTS).logged;
   const entries: LogEntry[] = [];
   log.drain(Number.POSITIVE_INFINITY, (_, at) => {
     const record = Buffer.from(log.data.buffer, log.data.byteOffset + 4 * at, size);
     const counter = record.readUInt32LE(fields.counter);
     const first = counterCount(image.plans[0].ruleSet);
-    const [{ ruleSet, dryRun }, rule] = counter < first ? [image.plans[0], counter] : [image.plans[1], counter - first];
+    const [plan, rule] = counter < first ? [image.plans[0], counter] : [image.plans[1], counter - first];
+    const { ruleSet, dryRun } = plan;
+    const family = FAMILIES[record.readUInt32LE(fields.family)] ?? 'other';
+    const packet = {
+      length: record.readUInt32LE(fields.length),
+      family,
+      ...readKey(record.subarray(fields.key), family),
+    };
+    if (showsExamples(plan, rule)) examples.push(packet);
+    if (!ruleSet.rules[rule - 1]?.log) return;
     const { line, verdict, comment, log: logging, matches } = ruleSet.rules[rule - 1];
     const age = Number(process.hrtime.bigint() - record.readBigUInt64LE(fields.time)) / 1e6;
-    const family = FAMILIES[record.readUInt32LE(fields.family)] ?? 'other';
     entries.push({
       ...{ time: new Date(Date.now() - age).toISOString(), interface: name, rule, line, verdict, ...logging },
       ...(comment && { comment }),
       ...(dryRun && { dryRun }),
-      ...{ length: record.readUInt32LE(fields.length), family, ...readKey(record.subarray(fields.key), family) },
+      ...packet,
       ...(matches.some(({ extra }) => extra) && { fields: readFields(record, matches) }),
     });
   });
-  for (const entry of entries) consume(entry);
+  for (const entry of entries) onLog?.(entry);
+  for (const packet of examples) onExample(packet);
 }
 
 function readFields(record: Buffer, matches: readonly Match[]): LogEntry['fields'] {

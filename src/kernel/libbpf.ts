@@ -109,6 +109,7 @@ function bind(koffi: typeof Koffi, libbpf: ReturnType<typeof Koffi.load>) {
     ),
     ioctl: c<(fd: number, request: number, value: Bytes) => number>('int ioctl(int, uint64_t, void *)'),
     bind: c<(fd: number, address: Bytes, size: number) => number>('int bind(int, void *, uint32_t)'),
+    connect: c<(fd: number, address: Bytes, size: number) => number>('int connect(int, void *, uint32_t)'),
     setSocketOption: c<(fd: number, level: number, name: number, value: Bytes, size: number) => number>(
       'int setsockopt(int, int, int, void *, uint32_t)',
     ),

@@ -67,7 +67,7 @@ export function configFor(image: Image, replay: boolean, banRoom = replay ? 0 : 
   });
   const kind = {
     trial,
-    logging: plans.some(({ ruleSet }) => ruleSet.rules.some(({ log }) => log)),
+    logging: plans.some(({ ruleSet, dryRun }) => dryRun || ruleSet.rules.some(({ log }) => log)),
     sets: regions.some(({ sets }) => sets.size > 0),
     indexed: classifier === 'mrf-indexed',
     replay,

@@ -2,12 +2,19 @@ import {
   ALLOWED_COUNTER,
   fallbackCounters,
   MALFORMED_COUNTER,
+  policyCounter,
   unjudgedCounter,
   verdictOf,
 } from '../classify/counters.js';
 import type { Lists } from '../classify/lists.js';
 import type { Plan } from '../classify/plan.js';
 import { RESULT_ACCEPT, RESULT_BITS, RESULT_LOG, RESULT_QUIET, RESULT_STATEFUL } from './abi.js';
+
+/** In a dry run, the program reports packets that a policy would drop, since a count does not say what they are. */
+export function showsExamples({ dryRun, ruleSet }: Plan, counter: number): boolean {
+  if (!dryRun || verdictOf(ruleSet, counter) !== 'drop') return false;
+  return counter === policyCounter(ruleSet) || ruleSet.rules[counter - 1]?.caveat === 'implied';
+}
 
 /** The results of one plan, whose counters start at `firstCounter` among the program's. */
 export class MatchResults {
@@ -62,6 +69,7 @@ export class MatchResults {
 
   private ofCounter(counter: number): number {
     const passes = (this.plan.dryRun && !this.guarded) || verdictOf(this.plan.ruleSet, counter) === 'accept';
-    return ((this.firstCounter + counter) << RESULT_BITS) | (passes ? RESULT_ACCEPT : 0);
+    const logs = showsExamples(this.plan, counter);
+    return ((this.firstCounter + counter) << RESULT_BITS) | (passes ? RESULT_ACCEPT : 0) | (logs ? RESULT_LOG : 0);
   }
 }

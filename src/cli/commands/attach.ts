@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import type { AttachOptions } from '../../control/attach.js';
-import { printable } from '../../errors.js';
+import { MrfError, printable } from '../../errors.js';
 import { namesLists } from '../../load/lists.js';
 import { onSighup } from '../hang-up.js';
 import {
@@ -26,7 +26,7 @@ export function defineAttach(program: Command): void {
   const mode = new Option('--mode <name>', 'auto is native, or generic where the driver refuses that');
   const command = program
     .command('attach')
-    .description('filter interfaces, and run the controller in the foreground')
+    .description('filter interfaces, and stay in the foreground to adjust the filter')
     .argument('[rules]', `${RULES_HELP}. Not needed with --follow, --allow or --block`)
     .addOption(interfacesOption('the interfaces to filter').makeOptionMandatory())
     .addOption(
@@ -90,6 +90,7 @@ async function run(origin: Origin, flags: Flags): Promise<void> {
     metrics?.announce();
     await announce(attachment, flags);
     await origin.serve();
+    await reportReady();
     if (!(await Promise.race([stopped, attachment.done]))) return;
     await attachment.stop({ detach: flags.detachOnExit });
     const state = flags.follow ? `, and stands down${namesLists(flags) ? ' but for its lists' : ''}` : '';
@@ -112,6 +113,19 @@ async function announce({ interfaces }: Attached, flags: Flags): Promise<void> {
     notice(
       '--confirm-within covers only this start. --confirm-reloads-within puts later changes of the file on trial.',
     );
+  }
+}
+
+/** Under a unit with `Type=notify`, this is what ends `systemctl start`. */
+async function reportReady(): Promise<void> {
+  const socket = process.env.NOTIFY_SOCKET;
+  if (!socket) return;
+  const { notifyService } = await import('../../kernel/notify.js');
+  try {
+    notifyService(socket, 'READY=1');
+  } catch (error) {
+    if (!(error instanceof MrfError)) throw error;
+    warn(error.message);
   }
 }
 

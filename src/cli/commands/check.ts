@@ -17,6 +17,7 @@ interface Flags extends RuleFlags {
   readonly dot?: string | true;
   readonly strict?: boolean;
   readonly all?: boolean;
+  readonly verbose?: boolean;
   readonly budget?: number;
   readonly json?: boolean;
 }
@@ -56,7 +57,7 @@ async function run(given: string | undefined, flags: Flags, command: Command): P
   else {
     const print = dot === '-' ? console.error : console.log;
     if (coverage) print(`${formatCoverage(coverage)}\n`);
-    print(format(result, flags.all).map(printable).join('\n'));
+    print(format(result, flags).map(printable).join('\n'));
   }
   if (result.findings.some(({ severity }) => severity === 'error' || flags.strict)) process.exitCode = FOUND_SOMETHING;
 }
@@ -73,15 +74,12 @@ async function summarise(ruleSet: RuleSet): Promise<Coverage> {
   return result;
 }
 
-function format({ rules, entries, findings, dag }: Check, all = false): string[] {
+function format({ rules, entries, findings, dag }: Check, { all, verbose }: Flags): string[] {
   const seen = new Map<Finding['kind'], number>();
   const shown = findings.filter(
     ({ kind }) => (seen.set(kind, (seen.get(kind) ?? 0) + 1).get(kind) ?? 0) <= MOST_SHOWN || all,
   );
   const errors = findings.filter(({ severity }) => severity === 'error').length;
-  const shape =
-    dag &&
-    `depth ${dag.maxDepth}, mean degree ${formatNumber(dag.meanDegree, 2)}, mean ancestors ${formatNumber(dag.meanAncestors, 2)}`;
   return [
     ...shown.flatMap(({ file, line, severity, message, text }) =>
       line === null ? [`${file}: ${severity}: ${message}`] : [`${file}:${line}: ${severity}: ${message}`, `  ${text}`],
@@ -90,7 +88,14 @@ function format({ rules, entries, findings, dag }: Check, all = false): string[]
       ? [`And ${formatNumber(findings.length - shown.length)} more. --all lists every one.`]
       : []),
     ...(findings.length > 0 ? [''] : []),
-    `${countOf(rules, 'rule')}, as ${formatNumber(entries)} entries. Their DAG: ${shape ?? 'too large to measure'}`,
-    `${countOf(errors, 'error')}, ${countOf(findings.length - errors, 'warning')}`,
+    `${countOf(rules, 'rule')}: ${countOf(errors, 'error')}, ${countOf(findings.length - errors, 'warning')}`,
+    ...(verbose ? [describeEntries({ entries, dag })] : []),
   ];
+}
+
+function describeEntries({ entries, dag }: Pick<Check, 'entries' | 'dag'>): string {
+  const shape =
+    dag &&
+    `depth ${dag.maxDepth}, mean degree ${formatNumber(dag.meanDegree, 2)}, mean ancestors ${formatNumber(dag.meanAncestors, 2)}`;
+  return `With their sets multiplied out, they are ${formatNumber(entries)} entries. Their dependency graph: ${shape ?? 'too large to measure'}`;
 }

@@ -32,7 +32,7 @@ function format(each: InterfaceStatus, reloadFailed: boolean, all?: boolean): st
     ...(reloadFailed ? [['last reload', 'failed, so the earlier rules are in force']] : []),
     ['classifier', each.classifier],
     ['controller', each.controller === null ? 'none, so the order stays as it is' : `pid ${each.controller}`],
-    ...(each.dryRun ? [['dry run', 'what counts as dropped is passed']] : []),
+    ...(each.dryRun ? [['dry run', 'what counts as dropped is passed. The controller prints examples']] : []),
     ...(each.confirmWithin === null
       ? []
       : [['on trial', `rolled back in ${Math.ceil(each.confirmWithin)} s without "mrf confirm"`]]),

@@ -18,7 +18,8 @@ export function verdictRows({ accepted, dropped, malformed, allowed, banned, blo
 }
 
 /** In file order. Of many rules, only the busiest are shown, unless `all` is set. */
-export function formatRules({ rules, policy }: Totals, all = false): string {
+export function formatRules(totals: Totals, all = false): string {
+  const { rules, policy } = totals;
   const busiest = rules.filter((rule) => rule.packets > 0).sort((a, b) => b.packets - a.packets);
   const shown =
     all || rules.length <= MOST_RULES ? rules : busiest.slice(0, MOST_RULES).sort((a, b) => a.rule - b.rule);
@@ -29,8 +30,20 @@ export function formatRules({ rules, policy }: Totals, all = false): string {
     formatBytes(bytes),
     text,
   ]);
-  const last = ['0', '', formatNumber(policy.packets), formatBytes(policy.bytes), '(no rule decided)'];
+  const last = ['0', '', formatNumber(policy.packets), formatBytes(policy.bytes), describeRuleZero(totals)];
   const table = formatTable([['rule', 'line', 'packets', 'bytes', ''], ...rows, last], 'rrrrl');
   if (shown.length === rules.length) return table;
-  return `${table}\nThe ${shown.length} busiest of ${formatNumber(rules.length)} rules. --all lists every rule.`;
+  const total = `${formatNumber(rules.length)} rules`;
+  const choice =
+    busiest.length === 0
+      ? `None of the ${total} has matched a packet.`
+      : busiest.length === shown.length
+        ? `${shown.length} of the ${total} ${shown.length === 1 ? 'has' : 'have'} matched a packet.`
+        : `These are the ${shown.length} busiest of ${total}.`;
+  return `${table}\n${choice} --all lists every rule.`;
+}
+
+function describeRuleZero({ allowed, blocked, banned, malformed }: Totals): string {
+  const parts = Object.entries({ lists: allowed + blocked, bans: banned, 'malformed frames': malformed });
+  return `(no rule: ${[...parts.flatMap(([name, count]) => (count > 0 ? name : [])), 'the policy'].join(', ')})`;
 }

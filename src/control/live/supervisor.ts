@@ -6,8 +6,9 @@ import { AttachedFilter, describeProgram, ForeignProgram } from '../../kernel/st
 import { type NetworkInterface, NO_PROGRAM, queryHook, swapProgram } from '../../kernel/xdp.js';
 import { startSweeper } from '../bans/sweeper.js';
 import { Controller } from '../controller.js';
+import { Examples } from '../examples.js';
 import type { LazyFollower } from '../guard/lazy-follower.js';
-import { drainLog, type LogEntry } from '../log.js';
+import { drainLog, type LogEntry, type LogListeners } from '../log.js';
 import type { Change, Changed } from './change.js';
 import type { Channel } from './channel.js';
 import { CurrentState } from './current-state.js';
@@ -38,6 +39,7 @@ export class Supervisor {
   private readonly spare = new Spare();
   private readonly timer = setInterval(() => this.look(), PERIOD);
   private readonly programIds = new WeakMap<Filter, number>();
+  private readonly logListeners: LogListeners;
   private controller!: Controller;
   private queue: Promise<unknown> = Promise.resolve();
   private waiting = 0;
@@ -53,6 +55,8 @@ export class Supervisor {
     private readonly listeners: Listeners,
     private readonly follower: LazyFollower,
   ) {
+    const examples = new Examples(printable(target.name), listeners.onNotice);
+    this.logListeners = { onLog: listeners.onLog, onExample: examples.show };
     this.done = new Promise<unknown>((resolve) => {
       this.end = (failure) => {
         this.ending = true;
@@ -126,7 +130,7 @@ export class Supervisor {
       this.current = next;
       this.tellFollower();
       if (old.log) await old.barrier.pass();
-      drainLog(old, this.target.name, this.listeners.onLog);
+      drainLog(old, this.target.name, this.logListeners);
       old.close();
       return changed;
     } finally {
@@ -168,10 +172,10 @@ export class Supervisor {
   }
 
   private async inspect(): Promise<void> {
-    const { onNotice, onLog } = this.listeners;
+    const { onNotice } = this.listeners;
     const { filter, deadline } = this.current;
     const name = printable(this.target.name);
-    drainLog(filter, this.target.name, onLog);
+    drainLog(filter, this.target.name, this.logListeners);
     const inPlace = queryHook(this.target)?.programId === this.programId;
     const overdue = deadline !== undefined && process.hrtime.bigint() >= deadline;
     if (inPlace && !overdue) return;
@@ -189,7 +193,7 @@ export class Supervisor {
   private async release(held: Scope, failure: unknown): Promise<void> {
     await this.queue;
     await this.controller.stop().catch(() => undefined);
-    drainLog(this.current.filter, this.target.name, this.listeners.onLog);
+    drainLog(this.current.filter, this.target.name, this.logListeners);
     this.current.filter.close();
     held.close();
     await this.spare.release();

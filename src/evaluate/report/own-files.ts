@@ -1,9 +1,12 @@
 /** The page for a user's own rules and traffic. */
+import { DEFAULT_CLASSIFIER } from '../../classify/names.js';
 import type { ComparedReport } from '../../simulate/compare.js';
 import { barChart, seriesChart } from './chart.js';
 import type { Page } from './page.js';
 
 const HOTTEST = 15;
+
+const marked = (name: string): string => (name === DEFAULT_CLASSIFIER ? `${name} (default)` : name);
 
 export function ownFilesPage(rulesName: string, trafficName: string, reports: readonly ComparedReport[]): Page {
   const [{ packets, accepted, dropped, rules, policy, notices, damage }] = reports;
@@ -46,7 +49,10 @@ export function ownFilesPage(rulesName: string, trafficName: string, reports: re
           conclusion(reports) ?? '',
           ...[...notices, ...(damage ? [damage] : [])].map((note) => `Note: ${note}.`),
         ].join(' '),
-        table: [['classifier', 'checks', 'swaps', 'cost', 'bytes'], ...classifiers.map((row) => Object.values(row))],
+        table: [
+          ['classifier', 'checks', 'swaps', 'cost', 'bytes'],
+          ...classifiers.map((row) => Object.values({ ...row, classifier: marked(row.classifier) })),
+        ],
         figures: [{ name: 'cost-over-time', svg: overTime, caption: 'Each point is the mean since the one before.' }],
       },
       {
@@ -68,5 +74,9 @@ export function conclusion(reports: readonly ComparedReport[]): string | undefin
   if (!fixed?.checksPerPacket || !adjusting) return undefined;
   const share = Math.round((100 * adjusting.checksPerPacket) / fixed.checksPerPacket);
   const judgement = share <= 90 ? 'pays' : 'does not pay';
-  return `Self-adjusting ${judgement} here: a list under MRF makes ${share}% of the checks of one in file order.`;
+  const list = `Self-adjusting ${judgement} here: a list under MRF makes ${share}% of the checks of one in file order.`;
+  const usual = reports.find(({ classifier }) => classifier === DEFAULT_CLASSIFIER);
+  if (!usual) return list;
+  const least = Math.max(1, Math.round((100 * usual.checksPerPacket) / fixed.checksPerPacket));
+  return `${list} ${DEFAULT_CLASSIFIER}, which "mrf attach" uses, makes ${least}%.`;
 }
