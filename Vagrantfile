@@ -24,7 +24,8 @@ Vagrant.configure("2") do |config|
     cd /vagrant
     npm run setup
     sudo ln -sf /vagrant/dist/cli/main.js /usr/local/bin/mrf
-    sudo install -m 644 deploy/mrf@.service /etc/systemd/system/
+    sudo install -m 644 deploy/*.service /etc/systemd/system/
+    sudo systemctl -q enable mrf-wait.service
     sudo install -d /etc/mrf
   SHELL
 end

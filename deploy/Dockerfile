@@ -1,4 +1,4 @@
-# From the project's root: docker build -f deploy/Dockerfile -t mrf-xdp:0.1.0 .
+# From the project's root: docker build -f deploy/Dockerfile -t mrf-xdp:0.2.0 .
 FROM debian:trixie-slim AS build
 RUN apt-get update \
   && apt-get install -y --no-install-recommends ca-certificates nodejs npm

@@ -57,7 +57,7 @@ spec:
         - operator: Exists
       containers:
         - name: mrf
-          image: mrf-xdp:0.1.0
+          image: mrf-xdp:0.2.0
           args:
             - attach
             - /etc/mrf/rules.nft

@@ -6,6 +6,8 @@ import { hasCommand, run, say, succeeds } from './run.js';
 /** @type {Needs} */
 const build = { clang: 'clang', bpftool: 'bpftool', 'libbpf-dev': '/usr/include/bpf/bpf_helpers.h' };
 /** @type {Needs} */
+const guest = { 'qemu-system-x86': 'qemu-system-x86_64', 'busybox-static': 'busybox' };
+/** @type {Needs} */
 const network = { iproute2: 'ip', nftables: 'nft', iptables: 'iptables-legacy', 'iputils-ping': 'ping' };
 
 /** @type {Record<string, Needs>} */
@@ -13,8 +15,10 @@ export const needs = {
   build,
   tests: { ...build, ...network, ethtool: 'ethtool', ipset: 'ipset', 'clang-format': 'clang-format' },
   bench: { ...build, ...network },
-  hosts: { ...build, ...network, procps: 'sysctl' },
-  vm: { ...build, ...network, 'qemu-system-x86': 'qemu-system-x86_64', 'busybox-static': 'busybox' },
+  hosts: { ...build, ...network, procps: 'sysctl', curl: 'curl' },
+  vm: { ...build, ...network, ...guest },
+  boot: { ...build, ...network, ...guest, mmdebstrap: 'mmdebstrap', e2fsprogs: 'mkfs.ext4' },
+  install: { ...build, mmdebstrap: 'mmdebstrap', lintian: 'lintian' },
 };
 
 /** The build and the tests do without bpftool, which Ubuntu has no package of. @param {string} name @returns {boolean} */

@@ -1,4 +1,4 @@
-// Installs what is missing, and builds. --tests, --bench, --hosts and --vm add their tools. --package is npm's `prepare` step.
+// Installs what is missing, and builds. An option such as --tests adds the tools that debian.js lists for it. --package is npm's `prepare` step.
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildBpf, buildTypeScript } from './build.js';

@@ -1,6 +1,6 @@
 /** A Debian kernel, unpacked under build/ and not installed. */
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 
 export interface Kernel {
@@ -10,9 +10,7 @@ export interface Kernel {
   readonly folder: string;
 }
 
-const LINUX_6_1 = '^linux-image-6\\.1\\.0-[0-9]+-amd64-unsigned$';
-
-export function fetchKernel(cache: string, name = newestPackage()): Kernel {
+export function fetchKernel(cache: string, name = newestPackage('6.1')): Kernel {
   const folder = join(cache, name);
   const boot = join(folder, 'boot');
   if (!existsSync(boot)) {
@@ -21,6 +19,8 @@ export function fetchKernel(cache: string, name = newestPackage()): Kernel {
     execFileSync('apt-get', ['-qq', 'download', name], { cwd: folder, stdio: 'pipe' });
     execFileSync('sh', ['-c', 'dpkg-deb -x ./*.deb . && rm ./*.deb'], { cwd: folder });
   }
+  // Later packages keep their modules under /usr.
+  if (!existsSync(join(folder, 'lib'))) symlinkSync('usr/lib', join(folder, 'lib'));
   const image = readdirSync(boot).find((file) => file.startsWith('vmlinuz-')) ?? '';
   const version = image.slice('vmlinuz-'.length);
   addModprobe(folder, version);
@@ -34,12 +34,14 @@ function addModprobe(folder: string, version: string): void {
   cpSync('/bin/busybox', join(folder, 'busybox'), { dereference: true });
 }
 
-function newestPackage(): string {
-  const found = execFileSync('apt-cache', ['search', '--names-only', LINUX_6_1], { encoding: 'utf8' });
+/** `series` is as in `6.12`. */
+export function newestPackage(series: string): string {
+  const pattern = `^linux-image-${series.replace('.', '\\.')}\\.[0-9]+(-[0-9]+|\\+deb[0-9]+)?-amd64-unsigned$`;
+  const found = execFileSync('apt-cache', ['search', '--names-only', pattern], { encoding: 'utf8' });
   const newest = found
     .match(/^\S+/gm)
     ?.sort(new Intl.Collator('en', { numeric: true }).compare)
     .at(-1);
   if (newest) return newest;
-  throw new Error('apt knows no Linux 6.1. Run "apt-get update" on Debian 12, or name a package in MRF_KERNEL.');
+  throw new Error(`apt knows no Linux ${series}. Run "apt-get update" on Debian 12, or name a package in MRF_KERNEL.`);
 }

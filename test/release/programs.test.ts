@@ -8,7 +8,8 @@ import { projectFile, scratch, watch } from '../support/command.js';
 import { kernelTest } from '../support/kernel.js';
 import { linkFor } from '../support/link.js';
 import { sendFrames } from '../support/network/send.js';
-import { lostFields, released, today, withRelease } from '../support/release.js';
+import { lostFields, withRelease } from '../support/release.js';
+import { released, today } from '../support/released-build.js';
 import { udp } from '../support/udp.js';
 import { usageOf } from '../support/usage.js';
 

@@ -2,7 +2,7 @@ import { watch } from './command.js';
 import { linkFor } from './link.js';
 import { countArrivals } from './network/arrivals.js';
 import { startSender } from './network/send.js';
-import { released } from './release.js';
+import { released } from './released-build.js';
 import { dropping, udp } from './udp.js';
 
 const PORTS = [1, 2, 3, 4, 5];
