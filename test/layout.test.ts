@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import test from 'ava';
 import { projectFile } from './support/command.js';
 
-/** Lowest first, as in docs/architecture.md. */
+/** Lowest first, as in CONTRIBUTING.md. */
 const LAYERS = [
   ...['errors', 'text', 'packet', 'rules', 'formats', 'compile', 'analysis', 'load', 'traffic', 'classify', 'table'],
   ...['kernel', 'simulate', 'control', 'evaluate', 'index', 'cli'],

@@ -4,7 +4,7 @@ import { eventually, projectFile } from '../support/command.js';
 import { banningHost, MARKER, SHELL_TEXTS } from './banning.js';
 
 const LOG = '/var/log/mrf-test.log';
-const HOOK = '/usr/local/bin/mrf-crowdsec.mjs';
+const HOOK = '/usr/lib/mrf-xdp/crowdsec-hook.mjs';
 const BOUNCER = '/etc/crowdsec/bouncers/crowdsec-custom-bouncer.yaml';
 
 /** What the install script does, with the packaged hub, and without the central API. */

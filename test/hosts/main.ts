@@ -1,4 +1,4 @@
-/** `npm run test:hosts -- [WORD…]`: `attach --follow` in front of real firewalls, and bans from real daemons. */
+/** `npm run test:hosts -- [WORD…]`: `attach --follow` in front of real firewalls, bans from real daemons, limits and the guide. */
 import assert from 'node:assert/strict';
 import { check } from '../support/check.js';
 import { becomesReachable, dropsAll, followedHost, keepUsing, SECOND, THIRD, within } from '../support/followed.js';
@@ -85,3 +85,4 @@ await check('bans from fail2ban', fail2ban);
 await check('bans from crowdsec, on standard input', crowdsecByInput);
 await check('bans from crowdsec, as arguments', crowdsecByArguments);
 await import('./limits.js');
+await import('./guide.js');
