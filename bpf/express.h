@@ -17,6 +17,8 @@
 static __always_inline __u32 search_tier_by_frame(const struct tier *tier, const void *data) {
     __u64 protocol = AT(volatile __u8, data, IPV4_AT(protocol));
     __u32 ports = bpf_ntohl(AT(volatile __be32, data, IPV4_TRANSPORT));
+    /* Otherwise clang swaps 16 bits for one port, and Linux 6.12 and older know no bound for the result. */
+    keep(ports);
     const __u64 whole = BOTH_PORTS << (L4_TRANSPORT - L4_PROTOCOL);
     __u64 bits = fit_pieces(tier, protocol + whole, ports >> 16, ports, data + IPV4_AT(saddr), WORDS4);
 

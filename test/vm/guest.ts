@@ -137,6 +137,7 @@ await check('doctor, attach, a log, changes, a take-over, a trial and detach', a
   assert.equal(await hasProgram(), false);
 });
 
+await import('./kinds.js');
 await import('./bans.js');
 await import('./limits.js');
 await import('./cards.js');
