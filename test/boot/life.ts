@@ -81,6 +81,8 @@ try {
   });
 
   await withNoGap('--follow beside nftables.service, through a reboot', async () => {
+    // At shutdown, nftables.service would flush the firewall, and then there is nothing to follow.
+    await output("printf '[Service]\\nExecStop=\\n' | systemctl -q edit --stdin nftables");
     await output(
       `${write('/etc/nftables.conf', FIREWALL)}systemctl -q enable --now nftables; systemctl -q disable --now mrf@eth0`,
     );
