@@ -3,6 +3,7 @@
  * every record and the flow cache compare. The others are tests in a residual, read only when all else has matched.
  */
 
+import type { Bound } from '../classify/tier/boxes.js';
 import type { Entries } from '../compile/entries.js';
 import { type Column, columnsOfField, type Window } from '../packet/columns.js';
 import { type ExtraField, isContextField, isPlanField } from '../packet/fields.js';
@@ -78,7 +79,7 @@ export function writeColumn(
 /** One family's entries under a packing. */
 export class ColumnWriter {
   /** For each packed column, its range in these entries, or -1 if they have no such column. */
-  private readonly packed: readonly number[];
+  readonly packed: readonly number[];
   private readonly unpacked: readonly number[];
 
   constructor(
@@ -127,14 +128,15 @@ export class ColumnWriter {
     });
   }
 
-  /** Writes the low and the high end of the packed word. Without an entry, any value lies between them. */
-  writePacked(words: Int32Array, at: number, entry: number | undefined): void {
+  /** Writes the low and the high end of the packed word: what the entry allows, if there is one, within the bounds. */
+  writePacked(words: Int32Array, at: number, entry: number | undefined, bounds: readonly Bound[] = []): void {
     words.fill(0, at, at + 4);
     this.packing.forEach(({ column, position }, index) => {
       const range = this.packed[index];
       const any = range < 0 || entry === undefined;
-      place(words, at, any ? 0 : this.entries.low(entry, range), position);
-      place(words, at + 2, any ? 2 ** column.bits - 1 : this.entries.high(entry, range), position);
+      const { low = 0, high = 2 ** column.bits - 1 } = bounds.find((bound) => bound.range === range) ?? {};
+      place(words, at, any ? low : Math.max(low, this.entries.low(entry, range)), position);
+      place(words, at + 2, any ? high : Math.min(high, this.entries.high(entry, range)), position);
     });
   }
 }

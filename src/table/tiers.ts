@@ -1,5 +1,6 @@
 /** The tiers of a program: their bytes, and the sampled keys by which the hot ones are chosen. */
 import { swapBytes, WIRE_ORDER } from '../classify/hash.js';
+import { packetRanges } from '../classify/tier/boxes.js';
 import { TierLearner } from '../classify/tier/learner.js';
 import { NO_ENTRY, TIER_BITS, type Tier } from '../classify/tier/tier.js';
 import * as K from '../packet/key.js';
@@ -35,9 +36,10 @@ export class Tiers {
       if (tiering !== 'hot') this.put(region, tiering, region.plan);
       else {
         this.put(region, undefined, 0);
+        const readable = packetRanges(lists.layout.entries).filter((range) => region.columns?.packed.includes(range));
         this.hot[family] = {
           region,
-          learner: new TierLearner(lists),
+          learner: new TierLearner(lists, readable),
           key: K.createKey(lists.layout.entries.columns.length),
           side: 0,
         };
@@ -105,7 +107,7 @@ export class Tiers {
       const answers = entry >= 0 && !columns?.testsOf(entry).length;
       const none = entry === NO_ENTRY ? encoder.ofFallback(family) : 0;
       words[fields.results / 4 + SLOTS[bit]] = answers ? encoder.ofRule(tier.entries.rule(entry)) : none;
-      columns?.writePacked(words, fields.packed / 4 + 4 * SLOTS[bit], answers ? entry : undefined);
+      columns?.writePacked(words, fields.packed / 4 + 4 * SLOTS[bit], answers ? entry : undefined, tier.bounds);
     });
   }
 }

@@ -5,6 +5,7 @@ import { planRules } from '../../src/classify/plan.js';
 import { Random } from '../../src/evaluate/random.js';
 import { keyOfPacket } from '../../src/packet/key-of-packet.js';
 import { only } from '../../src/packet/protocols.js';
+import { frameOf } from './packets.js';
 import { rule, ruleSetOf } from './stateful.js';
 
 const shiftOf = (family) => (family === 'ipv4' ? 0n : 96n);
@@ -34,7 +35,13 @@ export function hotCase(family, variant) {
   const plain = overlappingRules(family, 7, 400);
   const ttl = (index) => ({ ttl: [index % 4 ? [0n, 100n] : [65n, 100n]] });
   const withTtl = (each, index) => ({ ...each, matches: [{ ...each.matches[0], extra: ttl(index) }] });
-  const ruleSet = variant === 'with a TTL' ? { ...plain, rules: plain.rules.map(withTtl) } : plain;
+  const early = variant === 'behind a rule on the TTL';
+  const first = early ? [rule('drop', { families: [family], extra: { ttl: [[0n, 4n]] } })] : [];
+  const ruleSet = {
+    ...plain,
+    rules: [...first, ...(variant === 'with a TTL' ? plain.rules.map(withTtl) : plain.rules)],
+  };
+  const expires = (index) => early && index % 50 === 7;
   const sent = Array.from({ length: 40_000 }, (_, index) => {
     const { daddr } = plain.rules[index < 24_000 ? 390 : 366].matches[0];
     const named = plain.rules[1 + 2 * random.below(200)].matches[0].saddr[0][random.below(2)];
@@ -42,15 +49,19 @@ export function hotCase(family, variant) {
     const vlans = variant === 'tagged' ? [10] : [];
     return { family, saddr, daddr: daddr[0][0], protocol: 17, sport: index, dport: 3, vlans };
   });
-  // The packets have a TTL of 64.
-  const judged = plain.rules.map((each, index) => (ruleSet === plain || index % 4 ? each : { ...each, matches: [] }));
+  // The packets have a TTL of 64, or else of 4.
+  const frames = sent.map((packet, index) => (expires(index) ? frameOf(packet).fill(4, 22, 23) : frameOf(packet)));
+  const judged = plain.rules.map((each, index) =>
+    variant !== 'with a TTL' || index % 4 ? each : { ...each, matches: [] },
+  );
   const scan = new ListClassifier(planRules({ ...plain, rules: judged }, 'static'));
   const index = new ListClassifier({ ...planRules({ ...plain, rules: judged }), tier: false });
-  const expected = sent.map(({ saddr, daddr }) => {
+  const expected = sent.map(({ saddr, daddr }, at) => {
     const key = keyOfPacket({ family, saddr, daddr, protocol: 17n, sport: 0n, dport: 3n });
     const number = scan.classify(key);
     index.classify(key);
-    return `${number}\t${plain.rules[number - 1]?.verdict ?? 'accept'}`;
+    if (expires(at)) return '1\tdrop';
+    return `${number && number + first.length}\t${plain.rules[number - 1]?.verdict ?? 'accept'}`;
   });
-  return { ruleSet, sent, expected, withoutTier: index.checks / sent.length };
+  return { ruleSet, frames, expected, withoutTier: index.checks / sent.length + first.length };
 }

@@ -4,7 +4,7 @@
  */
 import type { Entries } from '../../compile/entries.js';
 import { splitIntoBoxes } from '../../compile/expand.js';
-import { isContextField } from '../../packet/fields.js';
+import { isContextField, isPlanField } from '../../packet/fields.js';
 import { DPORT, type Key, PROTOCOL, SPORT, TRANSPORT, VLAN } from '../../packet/key.js';
 import { WIRE_ORDER } from '../hash.js';
 
@@ -96,4 +96,20 @@ export function contains({ low, high }: Box, point: Int32Array): boolean {
 /** The ranges of an entry that are 0 whenever the tier is asked: it serves only a packet's first search. */
 export function contextRanges({ columns, fields }: Entries): number[] {
   return columns.flatMap(({ field }, index) => (isContextField(field) || field === 'passed' ? fields + index : []));
+}
+
+/** The ranges of an entry that are extra fields of the packet itself. */
+export function packetRanges({ columns, fields }: Entries): number[] {
+  return columns.flatMap(({ field }, index) => (isContextField(field) || isPlanField(field) ? [] : fields + index));
+}
+
+/** A tier answers only for keys whose value in this range of an entry lies between these two. */
+export interface Bound {
+  readonly range: number;
+  readonly low: number;
+  readonly high: number;
+}
+
+export function contextBounds(entries: Entries): Bound[] {
+  return contextRanges(entries).map((range) => ({ range, low: 0, high: 0 }));
 }

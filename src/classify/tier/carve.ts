@@ -7,8 +7,8 @@
 import type { Entries } from '../../compile/entries.js';
 import { WIRE_ORDER } from '../hash.js';
 import {
+  type Bound,
   type Box,
-  contextRanges,
   emptyBox,
   enclose,
   FIRST_BYTE,
@@ -34,6 +34,8 @@ export interface Carved {
 const FEW_PORTS = 1 / 4096;
 /** Dependencies are dealt with in about this many groups at most. */
 const MOST_GROUPS = 128;
+/** How many samples show where the traffic lies in a box. */
+const TRIED = 24;
 
 /** A group of dependencies, as the least region around them, and the cheapest way to deal with it. */
 interface Group {
@@ -48,11 +50,12 @@ interface Group {
 export class Carver {
   /** Entries compared so far, with the dependencies among them counted as many. */
   work = 0;
-  private readonly context: readonly number[];
 
-  constructor(private readonly entries: Entries) {
-    this.context = contextRanges(entries);
-  }
+  /** An entry outside the bounds is no dependency, since the tier answers for none of its keys. */
+  constructor(
+    private readonly entries: Entries,
+    private readonly bounds: readonly Bound[],
+  ) {}
 
   /** `price` is the share of the box that a bit is worth. It is raised until `mostGuards` are enough. */
   carve(entry: number, box: Box, samples: readonly Sample[], price: number, mostGuards: number): Carved {
@@ -70,7 +73,7 @@ export class Carver {
   }
 
   private dependenciesOf(entry: number, { low, high, flags }: Box): number[] {
-    const { entries, context } = this;
+    const { entries } = this;
     const { rows, stride } = entries;
     const wordAt = (ends: Int32Array, at: number): number =>
       ((ends[at] << 24) | (ends[at + 1] << 16) | (ends[at + 2] << 8) | ends[at + 3]) >>> 0;
@@ -82,7 +85,7 @@ export class Carver {
         wordAt(high, FIRST_BYTE + 4 * word),
       ]),
       ...SHORT_FIELDS.flatMap((field, at) => [2 * field, low[at], high[at]]),
-      ...context.flatMap((range) => [2 * range, 0, 0]),
+      ...this.bounds.flatMap((bound) => [2 * bound.range, bound.low, bound.high]),
     ]);
     const end = entry === NO_ENTRY ? entries.count : entries.firstOf(entries.rule(entry));
     const found: number[] = [];
@@ -126,6 +129,13 @@ export class Carver {
       else shapes.set(shape, [dependency]);
     }
     const widths = region.widths();
+    // Real traffic is not spread evenly over a box: most of it may come from a few networks. One sample may be chance.
+    const tried = samples.slice(-TRIED);
+    const seen = (holds: (sample: Sample) => boolean): number => {
+      let count = -1;
+      for (const sample of tried) if (holds(sample)) count++;
+      return count / Math.max(1, tried.length - 1);
+    };
     const leaf = Math.ceil(dependencies.length / MOST_GROUPS);
     const grow = (members: readonly number[]): Group => {
       const hull = new Region(emptyBox(entries.family));
@@ -140,9 +150,20 @@ export class Carver {
       }
       hull.clip(region);
       const shares = hull.widths().map((width, dimension) => width / widths[dimension]);
+      const guarded = Math.max(
+        shares.reduce((a, b) => a * b),
+        seen(({ point, flags }) => hull.has(point, flags)),
+      );
+      shares.forEach((share, dimension) => {
+        if (share < 1)
+          shares[dimension] = Math.max(
+            share,
+            seen(({ point, flags }) => hull.hasValue(dimension, point, flags)),
+          );
+      });
       const carved = Math.min(...shares);
-      this.work += 200;
-      return { hull, parts, guarded: shares.reduce((a, b) => a * b), carved, dimension: shares.indexOf(carved) };
+      this.work += 200 + 2 * tried.length;
+      return { hull, parts, guarded, carved, dimension: shares.indexOf(carved) };
     };
     const [first, second] = [0, 1].map(
       (side) => WIRE_ORDER[entries.family][(side * WIRE_ORDER[entries.family].length) / 2],

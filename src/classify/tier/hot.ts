@@ -1,12 +1,24 @@
 /** Chooses the pieces of a hot tier: the parts of the entries that sampled keys have hit, the most useful first. */
 import type { Entries } from '../../compile/entries.js';
-import { type Box, boxesOf, contains, everything, FIRST_BYTE, TRANSPORT_DIMENSION, VLAN_DIMENSION } from './boxes.js';
+import {
+  type Bound,
+  type Box,
+  boxesOf,
+  contains,
+  contextBounds,
+  everything,
+  FIRST_BYTE,
+  TRANSPORT_DIMENSION,
+  VLAN_DIMENSION,
+} from './boxes.js';
 import { type Carved, Carver, type Sample } from './carve.js';
 import { NO_ENTRY, type Piece, TIER_BITS, Tier, UNKNOWN } from './tier.js';
 
 /** A sample, and the entry that decides it or `NO_ENTRY`. */
 export interface Hit extends Sample {
   readonly entry: number;
+  /** Its values in the columns that the tier can test. */
+  readonly columns: readonly number[];
 }
 
 /** A tier that answers fewer keys than this costs more than it saves. */
@@ -21,6 +33,8 @@ const MOST_WORK = 6_000_000;
 const LEAST_PRICE = 0.001;
 /** How many hits are enough to see what share a carved box keeps. */
 const TRIED = 64;
+/** The share of the hits, at each end of a column, that the tier may leave to the index. */
+const RARE_SHARE = 0.05;
 
 interface Candidate {
   readonly entry: number;
@@ -29,9 +43,14 @@ interface Candidate {
 }
 
 /** Undefined if no tier would pay. */
-export function chooseHotTier(entries: Entries, hits: readonly Hit[]): Tier | undefined {
+export function chooseHotTier(entries: Entries, hits: readonly Hit[], readable: readonly number[]): Tier | undefined {
   const byEntry = new Map<number, Hit[]>();
-  for (const hit of hits) {
+  const usual = usualBounds(entries, hits, readable);
+  const isUsual = ({ columns }: Hit): boolean =>
+    usual.every(
+      ({ range, low, high }) => columns[readable.indexOf(range)] >= low && columns[readable.indexOf(range)] <= high,
+    );
+  for (const hit of hits.filter(isUsual)) {
     const alike = byEntry.get(hit.entry);
     if (alike) alike.push(hit);
     else byEntry.set(hit.entry, [hit]);
@@ -45,7 +64,8 @@ export function chooseHotTier(entries: Entries, hits: readonly Hit[]): Tier | un
     .flatMap((each) => candidatesOf(entries, each))
     .sort((a, b) => b.hits.length - a.hits.length);
   const price = Math.max(LEAST_PRICE * hits.length, candidates[0.75 * TIER_BITS]?.hits.length ?? 0);
-  const carver = new Carver(entries);
+  const bounds = [...contextBounds(entries), ...usual];
+  const carver = new Carver(entries, bounds);
   const offers: (Carved & { entry: number; gain: number })[] = [];
   for (const { entry, box, hits: own } of candidates.slice(0, MOST_CANDIDATES)) {
     if (carver.work > MOST_WORK) break;
@@ -75,7 +95,25 @@ export function chooseHotTier(entries: Entries, hits: readonly Hit[]): Tier | un
       ...guards.map((guard) => ({ region: guard, entry: UNKNOWN })),
       { region, entry },
     ]);
-  return new Tier(entries, pieces, false);
+  return new Tier(entries, pieces, false, bounds);
+}
+
+/**
+ * A rule such as `ip ttl 1 drop` overlaps all later ones, and no piece can be carved by it. So the tier keeps to the values
+ * that nearly all hits have in a column, if that leaves some entry out.
+ */
+function usualBounds(entries: Entries, hits: readonly Hit[], readable: readonly number[]): Bound[] {
+  return readable.flatMap((range, column) => {
+    const values = Uint32Array.from(hits, ({ columns }) => columns[column]).sort();
+    const rare = Math.floor(RARE_SHARE * values.length);
+    const [least, most] = [values[rare], values[values.length - 1 - rare]];
+    let [low, high] = [0, entries.largest(range)];
+    for (let entry = 0; entry < entries.count; entry++) {
+      if (entries.high(entry, range) < least) low = Math.max(low, entries.high(entry, range) + 1);
+      if (entries.low(entry, range) > most) high = Math.min(high, entries.low(entry, range) - 1);
+    }
+    return low > 0 || high < entries.largest(range) ? { range, low, high } : [];
+  });
 }
 
 /** Boxes within one entry that hold its hits. A box is narrowed where most hits agree, as on a flood's victim. */

@@ -1,8 +1,8 @@
 /** Keeps one family's hot tier in step with the traffic. The simulator and the controller both do that through this class. */
-import { type Key, TCP_FLAGS } from '../../packet/key.js';
+import { KEY_LENGTH, type Key, TCP_FLAGS } from '../../packet/key.js';
 import type { Lists } from '../lists.js';
 import { Lookup } from '../lookup.js';
-import { pointOf } from './boxes.js';
+import { packetRanges, pointOf } from './boxes.js';
 import { chooseHotTier, type Hit, LEAST_SHARE } from './hot.js';
 import { NO_ENTRY, type Tier, UNKNOWN } from './tier.js';
 
@@ -27,14 +27,19 @@ export class TierLearner {
   private age = 0;
   private due = BATCH;
 
-  constructor(private readonly lists: Lists) {
+  /** `readable` are the ranges of the columns that a sample has, and that the tier can test. */
+  constructor(
+    private readonly lists: Lists,
+    private readonly readable: readonly number[] = packetRanges(lists.layout.entries),
+  ) {
     this.lookup = new Lookup(lists.layout, lists.order, true);
   }
 
   note(key: Key): void {
     const { layout, order } = this.lists;
     const entry = this.lookup.find(key) > 0 ? layout.entryOf[order[this.lookup.position]] : NO_ENTRY;
-    this.hits.push({ entry, point: pointOf(key, layout.entries.family), flags: key[TCP_FLAGS] });
+    const columns = this.readable.map((range) => key[KEY_LENGTH + range - layout.entries.fields]);
+    this.hits.push({ entry, point: pointOf(key, layout.entries.family), flags: key[TCP_FLAGS], columns });
     if (this.hits.length >= 2 * WINDOW) this.hits = this.hits.slice(-WINDOW);
     this.fresh++;
     if (this.chosen && this.chosen.find(key) !== UNKNOWN) this.answered++;
@@ -52,12 +57,17 @@ export class TierLearner {
     const before = this.tier;
     const share = this.answered / this.fresh;
     this.age += this.fresh;
-    if (share < this.expected - SHIFT) {
-      this.hits = this.hits.slice(-this.fresh);
-      this.due = 0;
-    }
     // A tier is first judged on samples that it was not chosen from.
-    this.expected = this.age === this.fresh ? share : 0.8 * this.expected + 0.2 * share;
+    const isNew = this.age === this.fresh;
+    const shifted = share < this.expected - SHIFT;
+    const useless = isNew && before !== undefined && share < LEAST_SHARE;
+    this.expected = isNew ? share : 0.8 * this.expected + 0.2 * share;
+    if (shifted || useless) {
+      this.hits = this.hits.slice(-this.fresh);
+      this.due = this.expected = 0;
+      // Its successor then has to prove itself before it is put in force.
+      if (!shifted) this.tier = undefined;
+    }
     this.fresh = this.answered = 0;
     if (this.age >= this.due) this.choose();
     else this.tier = this.expected >= LEAST_SHARE ? this.chosen : undefined;
@@ -67,12 +77,12 @@ export class TierLearner {
   private choose(): void {
     this.hits = this.hits.slice(-WINDOW);
     const failed = this.chosen !== undefined && this.tier === undefined;
-    this.chosen = chooseHotTier(this.lists.layout.entries, this.hits);
+    this.chosen = chooseHotTier(this.lists.layout.entries, this.hits, this.readable);
     this.tier = failed ? undefined : this.chosen;
     // Without a tier that answers, nothing shows a shift but trying again.
     const idle = this.tier === undefined;
     if (idle) this.hits = this.hits.slice(-WINDOW / 4);
     this.due = idle ? WINDOW / 4 : Math.min(WINDOW, 2 * this.hits.length);
-    this.age = this.expected = 0;
+    this.age = 0;
   }
 }

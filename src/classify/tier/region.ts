@@ -89,6 +89,14 @@ export class Region {
     return ((this.values[WORDS * byte + (value >> 5)] >> value) & 1) === 1;
   }
 
+  /** Whether it has the key's value in one dimension, numbered as in `widths`, apart from holes. */
+  hasValue(dimension: number, point: Int32Array, flags: number): boolean {
+    if (dimension < PORTS)
+      return this.box.low[dimension] <= point[dimension] && point[dimension] <= this.box.high[dimension];
+    const byte = dimension - PORTS;
+    return this.hasByte(byte, byte < this.bytes - 1 ? point[PROTOCOL_DIMENSION + byte] : flags);
+  }
+
   has(point: Int32Array, flags: number): boolean {
     const { box, holes, bytes } = this;
     for (let at = 0; at < PROTOCOL_DIMENSION; at++)

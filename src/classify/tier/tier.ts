@@ -5,7 +5,7 @@
 import type { Entries } from '../../compile/entries.js';
 import { DPORT, KEY_LENGTH, type Key, PROTOCOL, SPORT, TCP_FLAGS, TRANSPORT, VLAN } from '../../packet/key.js';
 import { WIRE_ORDER } from '../hash.js';
-import { contextRanges, PORTS, TRANSPORT_DIMENSION, VLAN_DIMENSION } from './boxes.js';
+import { type Bound, contextBounds, PORTS, TRANSPORT_DIMENSION, VLAN_DIMENSION } from './boxes.js';
 import type { Region } from './region.js';
 
 export const TIER_BITS = 64;
@@ -34,13 +34,13 @@ export class Tier {
   readonly ports = new Int32Array(2 * PORTS * CLASSES);
   /** For each bit, and then for a key that has none. */
   readonly answers: readonly number[];
-  private readonly context: readonly number[];
 
   /** If the pieces are `whole`, they hold every key that any entry matches. */
   constructor(
     readonly entries: Entries,
     pieces: readonly Piece[],
     readonly whole: boolean,
+    readonly bounds: readonly Bound[] = contextBounds(entries),
   ) {
     const bytes = 4 * WIRE_ORDER[entries.family].length;
     this.address = new Int32Array(2 * 256 * bytes);
@@ -48,7 +48,6 @@ export class Tier {
       { length: TIER_BITS + 1 },
       (_, bit) => pieces[bit]?.entry ?? (whole ? NO_ENTRY : UNKNOWN),
     );
-    this.context = contextRanges(entries).map((range) => KEY_LENGTH + range - entries.fields);
     pieces.forEach(({ region }, index) => {
       const [half, bit] = [index >> 5, 1 << index];
       const { low, high } = region.box;
@@ -105,8 +104,11 @@ export class Tier {
 
   /** The number of the first rule that matches, 0 for none, or `UNKNOWN`. */
   find(key: Key): number {
-    const { entries, context } = this;
-    for (let index = 0; index < context.length; index++) if (key[context[index]] !== 0) return UNKNOWN;
+    const { entries, bounds } = this;
+    for (let index = 0; index < bounds.length; index++) {
+      const value = key[KEY_LENGTH + bounds[index].range - entries.fields];
+      if (value < bounds[index].low || value > bounds[index].high) return UNKNOWN;
+    }
     const low = this.half(key, 0);
     const high = low === 0 ? this.half(key, 1) : 0;
     const bit = low ? 31 - Math.clz32(low & -low) : high ? 63 - Math.clz32(high & -high) : TIER_BITS;
