@@ -98,8 +98,8 @@ try {
     assert.ok(policy.packets - before.policy.packets >= 20 && !standingDown);
   });
 
-  await output('systemctl -q disable --now nftables; apt-get remove -qq -y mrf-xdp');
-  assert.ok(!(await hasProgram()) && (await controller()) === 0 && (await answers(STRANGER)));
+  await output('systemctl -q disable --now nftables; nft flush ruleset; apt-get remove -qq -y mrf-xdp');
+  assert.deepEqual([await hasProgram(), await controller(), await answers(STRANGER)], [false, 0, true]);
   assert.equal(
     await output("dpkg --purge mrf-xdp >/dev/null 2>&1; rm /etc/mrf/eth0.env; find /etc/systemd -name 'mrf*'"),
     '',
