@@ -66,10 +66,25 @@ export class ListClassifier implements Classifier {
     return listed > 0 && (rule === 0 || listed < rule) ? listed : rule;
   }
 
+  /**
+   * Counts up to `most` repeats of a lookup that moved nothing as seen, without making them, and returns how many.
+   * It stops short of the next sample for the hot tier, which may change what a lookup costs.
+   */
+  skipRepeats(key: Key, most: number): number {
+    if (!(this.tiers[key[FAMILY]] instanceof TierLearner)) return most;
+    const skipped = Math.min(most, this.keyInterval - 1 - this.unsampled);
+    this.unsampled += skipped;
+    return skipped;
+  }
+
+  private get keyInterval(): number {
+    return Math.max(this.model.sample, KEY_INTERVAL);
+  }
+
   private askTier(key: Key): number {
     let tier = this.tiers[key[FAMILY]];
     if (tier instanceof TierLearner) {
-      if (++this.unsampled >= Math.max(this.model.sample, KEY_INTERVAL)) {
+      if (++this.unsampled >= this.keyInterval) {
         this.unsampled = 0;
         tier.note(key);
         if (tier.hasBatch) tier.review();

@@ -52,7 +52,9 @@ test('the unit and the DaemonSet grant the same capabilities, but for those that
 testWith('systemd-analyze', 'systemd finds nothing to say about the unit', (t) => {
   const file = scratch(t);
   file('mrf@.service', runnableUnit);
-  const { status, stderr } = spawnSync('systemd-analyze', ['verify', file('mrf@eth0.service')], { encoding: 'utf8' });
+  // The man page is there only once the package is installed.
+  const verify = ['verify', '--man=no', file('mrf@eth0.service')];
+  const { status, stderr } = spawnSync('systemd-analyze', verify, { encoding: 'utf8' });
   t.is(status, 0, stderr);
   // A misspelt setting is only a warning, and other units of the host may have warnings of their own.
   t.notRegex(stderr, /mrf@/);

@@ -149,7 +149,8 @@ export function serve(classifier: Baseline | ListClassifier, bursts: readonly Bu
     for (let left = length; left > 0; ) {
       classifier.classify(key);
       const after = read();
-      const times = settles && after[1] === before[1] ? left : 1;
+      const repeats = settles && after[1] === before[1] ? left - 1 : 0;
+      const times = 1 + (classifier instanceof ListClassifier ? classifier.skipRepeats(key, repeats) : repeats);
       for (let figure = 0; figure < totals.length; figure++) totals[figure] += times * (after[figure] - before[figure]);
       before = after;
       left -= times;
