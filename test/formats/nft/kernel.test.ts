@@ -20,7 +20,10 @@ const OBJECTS = `
   set seen { type inet_service; flags dynamic; size 2; }
   chain side { tcp sport < 1024 drop; udp sport < 1024 accept; }`;
 
-/** They suit both families. Where they name a protocol it is TCP, unless they start with another. */
+/**
+ * They suit both families. Where they name a protocol it is TCP, unless they start with another. No concatenation with
+ * `meta l4proto` has ranges: for those, nft 1.0.6 writes a byte swap that Linux 7.3 refuses.
+ */
 const STATEMENTS = lines(`
   counter; counter packets 1 bytes 2; counter name "c"; counter name tcp dport map { 22 : "c", 443 : "c" }
   counter name tcp dport map @counters; counter name th dport map { 22 : "c", * : "c" }; continue
@@ -42,7 +45,8 @@ const STATEMENTS = lines(`
   udp checksum set 0; tcp dport set 22; tcp flags set syn; @th,16,16 set 22; @th,16,16 22; @nh,0,4 != 0
   tcp dport vmap { 22 : accept, 23-80 : drop }; tcp dport vmap { 22 : continue, 80 : drop, * : continue } counter
   tcp dport vmap { 22 : jump side, 80 : goto side, 443 : return, * : continue }; th dport vmap @verdicts
-  meta l4proto . th dport vmap { tcp . 22 : drop, udp . 1-99 : continue }; tcp flags vmap { syn : continue, ack : drop }
+  th sport . th dport vmap { 1-2000 . 22 : drop, 0-65535 . 23-99 : continue }
+  meta l4proto . th dport vmap { tcp . 22 : drop, udp . 53 : continue }; tcp flags vmap { syn : continue, ack : drop }
   ct state vmap { new : continue, invalid : drop }; tcp dport vmap @rationed
   tcp flags syn; tcp flags & (syn|ack) != syn; tcp flags != { syn, ack }; tcp dport & 1 == 0; tcp dport | 1 == 23
   tcp option maxseg exists; tcp option maxseg size 1-500; tcp window > 0; udp length != 0; sctp dport 22; esp spi 7
