@@ -39,6 +39,11 @@ const METADATA = new Set([
 ]);
 /** Setting these can fail, and so end the rule, for reasons that the filter cannot see. */
 const SOMETIMES = new Set(['ct expectation', ...named('vlan', 'pcp dei cfi')]);
+/**
+ * Since "netfilter: nftables: restrict linklayer and network header writes", a write that starts at the second byte of
+ * the IPv6 header ends the rule. Older kernels go on.
+ */
+const BY_KERNEL = new Set(named('ip6', 'ecn flowlabel'));
 
 /** The data offset counts words of four bytes. It must cover the fixed header, and lie within the packet. */
 const WHOLE_TCP_HEADER = packet(
@@ -64,6 +69,8 @@ export function afterWritingTcpOption(token: Subject['token']): Condition {
 export function afterSetting([{ name, token }, ...others]: readonly Subject[]): Condition | undefined {
   if (others.length > 0) return undefined;
   if (name === 'tcp option') return afterWritingTcpOption(token);
+  if (BY_KERNEL.has(name))
+    return { kind: 'unknown', what: `whether the kernel allows '${name} set'`, location: token, presumed: true };
   // A later fragment has no transport header to write to.
   if (REWRITING.has(name) && /^(tcp|udp) /.test(name)) return HAS_TRANSPORT_HEADER;
   if (REWRITING.has(name) || METADATA.has(name)) return packet({ families: FAMILIES });

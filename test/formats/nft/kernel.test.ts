@@ -81,7 +81,7 @@ const FAMILIES = {
   ip6: {
     network: (number) => `2001:db8:${number}::/48`,
     statements: lines(`
-      ip6 dscp set cs1; ip6 hoplimit set 9; ip6 flowlabel set 1; ip6 hoplimit > 1; exthdr frag missing; srh tag 1
+      ip6 dscp set cs1; ip6 hoplimit set 9; ip6 flowlabel set 1; ip6 ecn set ce; ip6 hoplimit > 1; exthdr frag missing; srh tag 1
       rt type 0; hbh hdrlength 0; ip6 nexthdr tcp; icmpv6 type echo-request
       ip6 hoplimit != 64; ip6 dscp < cs1; ip6 ecn { ect0, not-ect }; ip6 length 20; ip6 length > 8; ip6 nexthdr != { udp, 44 }
       exthdr frag exists; frag more-fragments 0; frag frag-off 0`),
@@ -129,8 +129,12 @@ ${chain(some.filter(duplicates))}
 `;
 const read = (text, prefilter) => parseRules(text, { format: 'nft', interface: 'eth0', prefilter });
 
+/** Kernels differ on whether the rule goes on after these. */
+const BY_KERNEL = /ip6 (?:flowlabel|ecn) set /;
+
 /** The judge takes each probe alone. test/compile/limits.test.ts has the rules that keep state. */
 function isExact(one): boolean {
+  if (BY_KERNEL.test(one)) return false;
   try {
     return read(table([one]), false).rules.every(({ statements }) => !statements);
   } catch (error) {

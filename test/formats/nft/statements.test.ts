@@ -35,6 +35,15 @@ for (const statement of ['tcp option maxseg size set 1200', 'reset tcp option sa
   });
 }
 
+for (const statement of ['ip6 flowlabel set 1', 'ip6 ecn set ce']) {
+  test(`a prefilter does not count on a write that newer kernels refuse: ${statement}`, (t) => {
+    const text = table(`${statement} drop`).replace('table ip ', 'table inet ');
+    const packet = 'tcp [2001:db8::1]:4000 > [2001:db8::2]:22 syn';
+    expectVerdicts(t, parseRules(text), [`${packet} drop`, to(22, 'accept')]);
+    expectVerdicts(t, parseRules(text, { prefilter: true }), [`${packet} accept`]);
+  });
+}
+
 const SETS = `set limited { type inet_service; elements = { 22 limit rate 1/second burst 5 packets } }
 set rationed { type inet_service; quota over 1 mbytes; elements = { 22 } }`;
 
