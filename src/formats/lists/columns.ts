@@ -113,19 +113,28 @@ function pairs(a: Column, b: Column): string[][] {
   });
 }
 
-/** Whether each bare address has a number beside it that passes the test. */
+/**
+ * Whether the cells beside bare addresses are mostly numbers, and each number passes the test. A few cells such as `n/a`
+ * must not hide a column of prefix lengths, or every network would be read as one address.
+ */
 function everyNumber(
   addresses: Column,
   numbers: Column,
   test: (address: bigint, number: number, bits: number) => boolean,
 ): boolean {
   const rows = pairs(addresses, numbers);
+  const numbered = rows.filter(([, number]) => wholeNumberIn(number) !== undefined);
   const passes = ([cell, number]: string[]): boolean => {
     const address = parseAddress(tidyCell(cell));
-    const digits = /^\/?(\d{1,10})$/.exec(number)?.[1];
-    return !!address && !!digits && test(address.value, Number(digits), ADDRESS_BITS[address.family]);
+    return !!address && test(address.value, wholeNumberIn(number) ?? 0, ADDRESS_BITS[address.family]);
   };
-  return rows.length > 0 && rows.every(passes);
+  return numbered.length > 0 && 2 * numbered.length >= rows.length && numbered.every(passes);
+}
+
+/** Spreadsheets also write 24 as `24.0` or `2.4E+01`. */
+function wholeNumberIn(cell: string): number | undefined {
+  const text = /^\/?(\d{1,10}(?:\.\d+)?(?:e\+?0?\d)?)$/i.exec(cell.normalize('NFKC'))?.[1];
+  return Number.isInteger(Number(text)) ? Number(text) : undefined;
 }
 
 function fitsAsLength(addresses: Column, lengths: Column): boolean {
