@@ -33,6 +33,8 @@ const UNIT_SECONDS = { h: 3600, m: 60, s: 1, ms: 1e-3, µs: 1e-6, us: 1e-6, ns: 
 const decisions = new Map();
 /** Prefixes that lost a decision since the last update, and the latest that its ban can end. @type {Map<string, number>} */
 const withdrawn = new Map();
+/** When each deleted decision would have ended, since CrowdSec repeats a deletion. @type {Map<string, number>} */
+const deleted = new Map();
 let lastComplaint = '';
 
 const now = () => performance.now() / 1000;
@@ -92,7 +94,9 @@ function note({ action, type = 'ban', scope = 'ip', value, duration, simulated }
     decisions.set(prefix, ends);
   } else if (action === 'del') {
     // CrowdSec reports a deletion only when the last decision for that value has gone.
-    withdrawn.set(prefix, Math.max(withdrawn.get(prefix) ?? 0, ends.get(spelling) ?? Number.MAX_VALUE));
+    const end = ends.get(spelling) ?? deleted.get(spelling);
+    withdrawn.set(prefix, Math.max(withdrawn.get(prefix) ?? 0, end ?? Number.MAX_VALUE));
+    if (end !== undefined) deleted.set(spelling, end);
     ends.delete(spelling);
   } else {
     throw new Error(`neither add nor del: ${action}`);
@@ -131,6 +135,7 @@ function updateInterface(name, bans) {
 
 /** One interface's failure does not hold up the others. What failed is tried again at the next update. */
 function update() {
+  for (const [spelling, end] of deleted) if (end < now() - MEMORY_SECONDS) deleted.delete(spelling);
   if (decisions.size + withdrawn.size === 0) return;
   let failures = 0;
   /** @param {() => void} step */
