@@ -54,9 +54,11 @@ for (const count of [1, 2]) {
     const clear = () => receiver.output('nft', ['-f', '-'], `flush ruleset\n${SINK}\n`);
     for (const [name, text] of Object.entries(KINDS)) {
       const isIptables = text.startsWith('*');
+      // Which sizes of packet get the last tokens depends on how often the clock ticks.
+      const unit = text.includes('bytes/') ? 'bytes' : 'packets';
       const passed = async (): Promise<number> => {
         await Promise.all(senders.map((sender) => sender.send(Number(isIptables), FLOOD)));
-        return (await readCounters(receiver, 'inet sink last'))[0];
+        return (await readCounters(receiver, 'inet sink last', unit))[0];
       };
       await clear();
       if (isIptables) await receiver.output('iptables-nft-restore', [], text);
@@ -67,7 +69,7 @@ for (const count of [1, 2]) {
       const ours = await passed();
       controller.child.kill();
       await controller.ended;
-      t.log(`${name}: the kernel passed ${theirs}, the filter ${ours}`);
+      t.log(`${name}: the kernel passed ${theirs} ${unit}, the filter ${ours}`);
       assert.ok(theirs > 0 && Math.abs(ours - theirs) <= TOLERANCE * theirs, name);
     }
   });

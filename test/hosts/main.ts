@@ -42,6 +42,9 @@ for (const [name, setUp] of Object.entries(FIREWALLS)) {
     // These connections are older than the filter.
     const stopLasting = await keepUsing(over('tcp'), 'lasting');
     let stops = await useBetweenReloads();
+    // An address that becomes usable is a change of the host, which stands the filter down for a moment.
+    const tentative = () => receiver.output('ip', ['address', 'show', 'tentative']);
+    await within(SETTLE_MS, 'duplicate address detection', async () => (await tentative()) === '');
     const controller = await host.follow();
     assert.equal((await strays()).join(), '');
     assert.ok(await droppedInXdp(SECOND), 'XDP must drop the four probes of a closed port, and nothing else');

@@ -29,9 +29,12 @@ export function scratch(t) {
   };
 }
 
+/** An emulated guest sets more. */
+export const patience = { attempts: 600 };
+
 /** Waits until `probe` gives something truthy, and returns that. */
 export async function eventually(what: string, probe) {
-  for (let attempt = 0; attempt < 600; attempt++) {
+  for (let attempt = 0; attempt < patience.attempts; attempt++) {
     const result = await probe();
     if (result) return result;
     await sleep(50);

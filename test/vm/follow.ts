@@ -33,7 +33,7 @@ await check('follow: connection tracking is loaded only after attach', async (t)
   await follow(receiver.device, PATIENCE_MS);
   assert.equal(hasTracking(), false, 'following must not load the module');
   await within(PATIENCE_MS, 'dropping SYNs', async () => !(await strays()).some((kind) => kind.endsWith(' SYN')));
-  assert.equal((await strays()).length, 8);
+  assert.equal((await strays()).join(), 'IPv4 ACK,IPv4 RST,IPv4 UDP,IPv6 ACK,IPv6 RST,IPv6 UDP');
   // The kernel itself drops the replies of connections that began before tracking did.
   await stop();
 

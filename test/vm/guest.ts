@@ -9,12 +9,14 @@ import { createKey } from '../../src/packet/key.js';
 import { packets, ruleSets } from '../support/arbitraries.js';
 import { pcap } from '../support/captures.js';
 import { check } from '../support/check.js';
-import { eventually } from '../support/command.js';
+import { eventually, patience } from '../support/command.js';
 import { fieldCase, manyFields } from '../support/field-cases.js';
 import { scanFrame } from '../support/field-scan.js';
 import { linkFor } from '../support/link.js';
 import { firstMatch, frameOf, withVerdicts } from '../support/packets.js';
 import { hotCase } from '../support/tier.js';
+
+patience.attempts *= 6;
 
 async function agrees(ruleSet, sent, classifier) {
   const whole = sent.map(frameOf);

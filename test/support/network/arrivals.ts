@@ -10,8 +10,13 @@ export async function countArrivals(host: Host): Promise<() => Promise<number>> 
   return async () => (await readCounters(host, 'netdev arrivals ingress'))[0];
 }
 
-/** The packet count of each `counter` in a chain, given as `FAMILY TABLE CHAIN`. */
-export async function readCounters(host: Host, chain: string): Promise<number[]> {
+/** The count of each `counter` in a chain, given as `FAMILY TABLE CHAIN`. */
+export async function readCounters(
+  host: Host,
+  chain: string,
+  unit: 'packets' | 'bytes' = 'packets',
+): Promise<number[]> {
   const listing = await host.output('nft', ['list', 'chain', ...chain.split(' ')]);
-  return [...listing.matchAll(/counter packets (\d+)/g)].map(([, packets]) => Number(packets));
+  const counters = listing.matchAll(/counter packets (?<packets>\d+) bytes (?<bytes>\d+)/g);
+  return [...counters].map(({ groups }) => Number(groups[unit]));
 }
