@@ -21,7 +21,9 @@ const STATEFUL = projectFile('test/support/stateful.nft');
 
 const hasTracking = () => existsSync('/sys/module/nf_conntrack');
 const ip = (host, commands) => host.output('ip', ['-batch', '-'], `${commands}\n`);
-const reachable = (endpoint, services) => becomesReachable(endpoint, services, PATIENCE_MS, PROBE_MS);
+/** UDP goes first. A TCP probe of a port that is still closed would repeat its SYN, which `keepUsing` counts as a loss. */
+const udpFirst = (services) => services.toSorted((a, b) => b.protocol.localeCompare(a.protocol));
+const reachable = (endpoint, services) => becomesReachable(endpoint, udpFirst(services), PATIENCE_MS, PROBE_MS);
 
 await check('follow: connection tracking is loaded only after attach', async (t) => {
   const { receiver, usage, follow, ...host } = await followedHost(t);
