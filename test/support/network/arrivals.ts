@@ -18,5 +18,5 @@ export async function readCounters(
 ): Promise<number[]> {
   const listing = await host.output('nft', ['list', 'chain', ...chain.split(' ')]);
   const counters = listing.matchAll(/counter packets (?<packets>\d+) bytes (?<bytes>\d+)/g);
-  return [...counters].map(({ groups }) => Number(groups[unit]));
+  return [...counters].map(({ groups }) => Number(groups?.[unit]));
 }
