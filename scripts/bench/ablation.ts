@@ -1,8 +1,10 @@
-/** What the index, the flow cache, the tier and the controller each contribute, and what two of them cost at worst. */
+/** What each part of the default classifier contributes, and what the tier and the flow cache cost at worst. */
 import { planRules } from '../../src/classify/plan.js';
 import { expandRules } from '../../src/compile/expand.js';
+import { Controller } from '../../src/control/controller.js';
 import { benchTrace, measure, type Subject, withHarness } from '../../src/evaluate/bench.js';
 import type { Trace } from '../../src/kernel/bench-harness.js';
+import { Filter } from '../../src/kernel/filter.js';
 import { loadRules } from '../../src/load/load.js';
 import type { RuleSet } from '../../src/rules/model.js';
 import { allSets, type BenchOptions, bySize, fileOf, isDrawn } from './options.js';
@@ -13,13 +15,22 @@ import { againstCache, againstTier } from './thrashing.js';
 /** One seed of each kind, since a set takes 50 measurements. */
 const USUAL_SETS = /^(acl|fw|ipc)1_/;
 
-/** Each plans afresh, because a controller leaves its order in the plan. */
+class ListsController extends Controller {
+  constructor(filter: Filter) {
+    super(filter, false);
+  }
+}
+
+/**
+ * Each adds one part to the one before. Only a plan with both a flow cache and a tier has the express path, so the tier
+ * is left empty, not taken out, to measure it. Each plans afresh, because a controller leaves its order in the plan.
+ */
 const VARIANTS = {
-  index: indexed({ flowCache: false, tier: false }, false),
-  frozen: indexed({}, false),
-  'no tier': indexed({ tier: false }, true),
-  'no cache': indexed({ flowCache: false }, true),
-  all: indexed({}, true),
+  index: indexed({ flowCache: false, tier: false }, { controller: false }),
+  cache: indexed({ tier: false }, { controller: false }),
+  frozen: indexed({}, { controller: false }),
+  lists: indexed({}, { runtime: { Filter, Controller: ListsController } }),
+  all: indexed({}, {}),
 };
 type Variant = keyof typeof VARIANTS;
 const NAMES = Object.keys(VARIANTS) as Variant[];
@@ -37,16 +48,16 @@ export async function benchAblation(options: BenchOptions): Promise<void> {
     shapes.map((shape) => {
       const group = ofSize.filter(({ traffic }) => traffic === shape);
       const means = NAMES.map((name) => meanOf(group, ({ times }) => times[name] ?? Number.NaN));
-      return [`${size} ${shape}`, ...means, meanOf(group, (result) => 1 / ratio(result, 'frozen'))];
+      return [`${size} ${shape}`, ...means, meanOf(group, (result) => ratio(result, 'frozen', 'all'))];
     }),
   );
   printTable('Geometric means: ns a packet', [['rules, traffic', ...NAMES, 'frozen/all'], ...rows]);
-  printCost('The cost of the tier', results, 'no tier');
-  printCost('The cost of the flow cache', results, 'no cache');
+  printCost('The cost of the tier', results, 'all', 'lists');
+  printCost('The cost of the flow cache', results, 'cache', 'index');
 }
 
-function indexed(without: { flowCache?: false; tier?: false }, controller: boolean) {
-  return (ruleSet: RuleSet): Omit<Subject, 'harness'> => ({ plan: { ...planRules(ruleSet), ...without }, controller });
+function indexed(without: { flowCache?: false; tier?: false }, control: Pick<Subject, 'controller' | 'runtime'>) {
+  return (ruleSet: RuleSet): Omit<Subject, 'harness'> => ({ plan: { ...planRules(ruleSet), ...without }, ...control });
 }
 
 async function measureSet(set: string, { folder, shapes, rounds }: BenchOptions): Promise<Result[]> {
@@ -63,19 +74,19 @@ async function measureSet(set: string, { folder, shapes, rounds }: BenchOptions)
   for (const shape of shapes) await add(shape, benchTrace(tables, shape), NAMES);
   if (!shapes.includes('unique')) return results;
   const unique = benchTrace(tables, 'unique');
-  for (const [name, trace] of againstCache(unique)) await add(name, trace, ['no cache', 'all']);
+  for (const [name, trace] of againstCache(unique)) await add(name, trace, ['index', 'cache']);
   for (const [name, trace] of againstTier(unique, benchTrace(tables, 'spoofed')))
-    await add(name, trace, ['no tier', 'all']);
+    await add(name, trace, ['lists', 'all']);
   return results;
 }
 
-function ratio({ times }: Result, without: Variant): number {
-  return (times.all ?? Number.NaN) / (times[without] ?? Number.NaN);
+function ratio({ times }: Result, first: Variant, second: Variant): number {
+  return (times[first] ?? Number.NaN) / (times[second] ?? Number.NaN);
 }
 
-function printCost(title: string, all: readonly Result[], without: Variant): void {
+function printCost(title: string, all: readonly Result[], withIt: Variant, without: Variant): void {
   const results = all.filter(({ times }) => without in times);
-  const cost = (result: Result): number => ratio(result, without);
+  const cost = (result: Result): number => ratio(result, withIt, without);
   const rows = [...new Set(results.map(({ traffic }) => traffic))].map((name) => {
     const group = results.filter(({ traffic }) => traffic === name);
     const worst = worstOf(group, cost);

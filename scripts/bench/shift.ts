@@ -9,7 +9,7 @@ import { Filter } from '../../src/kernel/filter.js';
 import { Scope } from '../../src/kernel/scope.js';
 import { loadRules } from '../../src/load/load.js';
 import { allSets, type BenchOptions, fileOf, isDrawn } from './options.js';
-import { eachSet, printTable } from './report.js';
+import { eachSet, meanOf, printTable } from './report.js';
 
 const USUAL_SETS = /^(acl|fw|ipc)1_/;
 const SHAPES = ['hot-rules', 'spoofed'] as const;
@@ -31,7 +31,11 @@ export async function benchShift({ folder, sets }: BenchOptions): Promise<void> 
     return rows;
   });
   const head = ['rules, traffic', ...SPANS.map(([from, to]) => `${from}-${to} ms`)];
-  printTable('After the traffic shifts: ns a packet, as medians', [head, ...rows.flat()]);
+  const means = SHAPES.map((shape, at) => [
+    `all ${shape}`,
+    ...SPANS.map((_, span) => meanOf(rows, (ofSet) => Number(ofSet[at][span + 1]))),
+  ]);
+  printTable('After the traffic shifts: times as fast as a frozen filter', [head, ...rows.flat(), ...means]);
 }
 
 async function timeShift(file: string, shape: (typeof SHAPES)[number]): Promise<number[]> {
@@ -39,22 +43,28 @@ async function timeShift(file: string, shape: (typeof SHAPES)[number]): Promise<
   const tables = expandRules(ruleSet);
   const scope = new Scope();
   const filter = await Filter.load([planRules(ruleSet)]);
+  const frozen = await Filter.load([planRules(ruleSet)]);
   const controller = new Controller(filter);
   try {
     const old = await Harness.load(scope, benchTrace(tables, shape, 1));
     const next = await Harness.load(scope, benchTrace(tables, shape, 2));
     next.aimAt(next.emptyFd);
     const overhead = await next.run(await warmUp(next));
-    for (const harness of [old, next]) harness.aimAt(filter.programFd);
+    old.aimAt(filter.programFd);
     const packets = await warmUp(old, { rounds: 1, warmUp: BEFORE, run: RUN });
-    const runs: { at: number; time: number }[] = [];
+    const time = async ({ programFd }: Filter): Promise<number> => {
+      next.aimAt(programFd);
+      return (await next.run(packets)) - overhead;
+    };
+    const runs: { at: number; gain: number }[] = [];
     for (const started = performance.now(); performance.now() < started + AFTER; ) {
-      runs.push({ at: performance.now() - started, time: (await next.run(packets)) - overhead });
+      runs.push({ at: performance.now() - started, gain: (await time(frozen)) / (await time(filter)) });
     }
-    return SPANS.map(([from, to]) => median(runs.filter(({ at }) => from <= at && at < to).map(({ time }) => time)));
+    return SPANS.map(([from, to]) => median(runs.filter(({ at }) => from <= at && at < to).map(({ gain }) => gain)));
   } finally {
     await controller.stop();
     filter.close();
+    frozen.close();
     scope.close();
   }
 }

@@ -6,6 +6,11 @@ const BUSY_PERIOD = 20;
 const IDLE_PERIOD = 500;
 /** The share of a core that MRF may take. */
 const CPU_BUDGET = 0.02;
+/**
+ * Behind a hot tier, the lists see only the colder traffic. MRF then gets less, and its order is published only after
+ * this many milliseconds, since each new order makes the packets fetch their lists again.
+ */
+const BEHIND_TIER = { budget: 0.005, wait: 250 } as const;
 /** The most hits to serve in a turn. More do not improve the order, and each takes a lock that all CPUs share. */
 const MOST_HITS = 512;
 /** The keys to sample in a turn for the hot tiers, and the share of a core that choosing those may take. */
@@ -28,7 +33,11 @@ export class Controller {
   private keyInterval = LEAST_KEY_INTERVAL;
   private saved = MOST_SAVED;
 
-  constructor(private readonly filter: Filter) {
+  /** Without `fillsTier`, no keys are sampled and the hot tiers stay empty. The benchmark measures the tier by that. */
+  constructor(
+    private readonly filter: Filter,
+    private readonly fillsTier: boolean = true,
+  ) {
     this.done = this.loop();
   }
 
@@ -41,16 +50,20 @@ export class Controller {
   private async loop(): Promise<void> {
     const { buffers, barrier, tiers } = this.filter;
     const { signal } = this.stopping;
+    const { budget, wait } = tiers.learns ? BEHIND_TIER : { budget: CPU_BUDGET, wait: 0 };
     let period = BUSY_PERIOD;
+    let published = Number.NEGATIVE_INFINITY;
     while (!signal.aborted) {
       buffers.sampleInterval = Math.round(this.interval);
-      tiers.keyInterval = Math.round(this.keyInterval);
+      tiers.keyInterval = this.fillsTier ? Math.round(this.keyInterval) : 0;
       await sleep(period, undefined, { signal }).catch(() => undefined);
-      const hits = this.serveHits(period);
+      const hits = this.serveHits(period, budget);
       const { keys, changed } = this.serveKeys(period);
       period = hits + keys > 0 ? BUSY_PERIOD : Math.min(IDLE_PERIOD, 2 * period);
-      if (buffers.hasChanges) buffers.publish();
-      else if (changed) buffers.countReorder();
+      if (buffers.hasChanges && performance.now() >= published + wait) {
+        buffers.publish();
+        published = performance.now();
+      } else if (changed) buffers.countReorder();
       else continue;
       await barrier.pass();
     }
@@ -72,12 +85,12 @@ export class Controller {
   /**
    * Runs MRF on the sampled hits, and adjusts the sampling so that the next turn gets about as many as fit its budget.
    */
-  private serveHits(period: number): number {
+  private serveHits(period: number, budget: number): number {
     const started = performance.now();
     const limit = Math.ceil(2 * this.allowance);
     const hits = this.filter.ring.drain(limit, this.filter.buffers.access);
     if (hits > 0) {
-      const affordable = (CPU_BUDGET * BUSY_PERIOD * Math.min(hits, limit)) / (performance.now() - started);
+      const affordable = (budget * BUSY_PERIOD * Math.min(hits, limit)) / (performance.now() - started);
       this.allowance = clamp((this.allowance + affordable) / 2, 0.1, Math.min(MOST_HITS, 2 * this.allowance));
     }
     const surplus = (hits * BUSY_PERIOD) / period / this.allowance;

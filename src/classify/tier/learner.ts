@@ -9,6 +9,8 @@ import { NO_ENTRY, type Tier, UNKNOWN } from './tier.js';
 /** The tier is judged after each batch of samples, and chosen from up to a window of them. */
 export const BATCH = 256;
 const WINDOW = 4096;
+/** Samples between two choices, once the traffic is steady. That leaves the controller's budget for the next shift. */
+const LONGEST_WAIT = 16 * WINDOW;
 /** The traffic has shifted if a batch's share of answers falls by this much. Chance moves it by about 0.03. */
 const SHIFT = 0.12;
 
@@ -81,8 +83,11 @@ export class TierLearner {
     this.tier = failed ? undefined : this.chosen;
     // Without a tier that answers, nothing shows a shift but trying again.
     const idle = this.tier === undefined;
-    if (idle) this.hits = this.hits.slice(-WINDOW / 4);
-    this.due = idle ? WINDOW / 4 : Math.min(WINDOW, 2 * this.hits.length);
+    if (idle) {
+      this.hits = this.hits.slice(-WINDOW / 4);
+      this.due = WINDOW / 4;
+    } else if (this.hits.length < WINDOW) this.due = Math.min(WINDOW, 2 * this.hits.length);
+    else this.due = Math.min(LONGEST_WAIT, 4 * Math.max(WINDOW, this.due));
     this.age = 0;
   }
 }
