@@ -29,6 +29,9 @@ export function overlappingRules(family, seed, count) {
 /**
  * A flood of one victim, and then of another, in which no flow repeats. One packet in sixteen comes from a source that
  * some rule names, which the tier must not answer with the victim's rule. The judge is a single list in file order.
+ *
+ * The kernel samples at random. Learning a victim takes up to 16,000 packets, and each CPU may then bypass the tier for
+ * 4,096 more, so the floods are several times as long as that.
  */
 export function hotCase(family, variant) {
   const random = new Random(7);
@@ -42,12 +45,12 @@ export function hotCase(family, variant) {
     rules: [...first, ...(variant === 'with a TTL' ? plain.rules.map(withTtl) : plain.rules)],
   };
   const expires = (index) => early && index % 50 === 7;
-  const sent = Array.from({ length: 40_000 }, (_, index) => {
-    const { daddr } = plain.rules[index < 24_000 ? 390 : 366].matches[0];
+  const sent = Array.from({ length: 100_000 }, (_, index) => {
+    const { daddr } = plain.rules[index < 50_000 ? 390 : 366].matches[0];
     const named = plain.rules[1 + 2 * random.below(200)].matches[0].saddr[0][random.below(2)];
     const saddr = index % 16 ? BigInt(random.uint32()) << shiftOf(family) : named;
     const vlans = variant === 'tagged' ? [10] : [];
-    return { family, saddr, daddr: daddr[0][0], protocol: 17, sport: index, dport: 3, vlans };
+    return { family, saddr, daddr: daddr[0][0], protocol: 17, sport: index % 65_536, dport: 3, vlans };
   });
   // The packets have a TTL of 64, or else of 4.
   const frames = sent.map((packet, index) => (expires(index) ? frameOf(packet).fill(4, 22, 23) : frameOf(packet)));
