@@ -171,7 +171,6 @@ int mrf_filter(struct xdp_md *ctx) {
     /* One for every path: all the frames of a call chain share 512 bytes of stack. */
     struct search search;
     __u64 length;
-#if !EXTENDED
     const void *data = (const void *)(long)ctx->data, *end = (const void *)(long)ctx->data_end;
 
     length = end - data;
@@ -179,10 +178,10 @@ int mrf_filter(struct xdp_md *ctx) {
         struct cpu_state *cpu = find_own_state();
         if (unlikely(!cpu))
             return XDP_ABORTED;
-        const bool list = config.express == EXPRESS_LIST;
+        const bool list = !EXTENDED && config.express == EXPRESS_LIST;
         if (list)
             count_previous(cpu);
-        __u32 result = list ? search_list(cpu, data) : classify_express(&search, cpu, data);
+        __u32 result = list ? search_list(cpu, data) : classify_express(&search, cpu, data AND_CTX);
         keep(ctx);
         length = (const void *)(long)ctx->data_end - (const void *)(long)ctx->data;
         if (list)
@@ -192,7 +191,6 @@ int mrf_filter(struct xdp_md *ctx) {
         return action_for(result);
     }
     keep(ctx);
-#endif
     struct cpu_state *cpu = find_cpu_state();
 
     if (unlikely(!cpu))

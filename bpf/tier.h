@@ -63,11 +63,17 @@ static __always_inline __u64 fit_pieces(const struct tier *tier, __u64 protocol,
     return bits;
 }
 
-static __always_inline __u64 slot_of(__u64 bits) {
-    return (bits & -bits) * BIT_HASH >> 57;
+/* The result of the first of these pieces, or 0 if the index must decide. `packed` is the key's packed word. */
+static __always_inline __u32 result_of(const struct tier *tier, __u64 bits, __u64 packed) {
+    __u64 slot = (bits & -bits) * BIT_HASH >> 57;
+#if EXTENDED
+    __u64 outside = (packed - tier->packed[slot].low) | (tier->packed[slot].high - packed);
+    if (config.packed_count && unlikely(outside & config.packed_guards))
+        return 0;
+#endif
+    return tier->results[slot];
 }
 
-/* The result, or 0 if the index must decide. */
 static __always_inline __u32 search_tier(const struct tier *tier, const struct key *key, const int words) {
     __u64 l4 = key->l4;
     __u64 bits = fit_pieces(tier, l4 >> L4_PROTOCOL & 0x7ff, l4 >> 17, l4, (const void *)key->address, words);
@@ -76,13 +82,7 @@ static __always_inline __u32 search_tier(const struct tier *tier, const struct k
         AND_WORD(bits, tier, flags, (__u8)key->tcp_flags);
     if (config.tests_vlan)
         bits &= tier->vlan[l4 >> L4_VLAN & 0x1fff];
-    __u64 slot = slot_of(bits);
-#if EXTENDED
-    __u64 outside = (key->packed - tier->packed[slot].low) | (tier->packed[slot].high - key->packed);
-    if (config.packed_count && unlikely(outside & config.packed_guards))
-        return 0;
-#endif
-    return tier->results[slot];
+    return result_of(tier, bits, 0 IF_EXTENDED(| key->packed));
 }
 
 /* A hot tier pays if it answers one packet in this many. If it does not, it is bypassed for a while. */

@@ -139,8 +139,9 @@ export function encodeConfig({ tableLimit, counters, kind }: Config, { own, shar
 
 /** See bpf/express.h. */
 function expressFor({ regions: [ipv4] }: Image, kind: Omit<Config['kind'], 'express'>): number {
-  const { trial, logging, packing, sourceLists, testsVlan, tier, flowCache } = kind;
-  if (trial || logging || packing || sourceLists || testsVlan) return NO_EXPRESS;
+  const { trial, logging, packing, guarded, stateful, sourceLists, testsVlan, tier, flowCache } = kind;
+  if (trial || logging || guarded || stateful || sourceLists || testsVlan) return NO_EXPRESS;
+  if (packing && (ipv4.sourceRules || tier[IPV4] !== HOT_TIER)) return NO_EXPRESS;
   if (ipv4.sourceRules) return ipv4.lists.order.length === 0 ? EXPRESS_LIST : NO_EXPRESS;
   if (tier[IPV4] === WHOLE_TIER) return EXPRESS_TIER;
   return tier[IPV4] === HOT_TIER && flowCache[IPV4] ? EXPRESS_INDEX : NO_EXPRESS;
