@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT OR GPL-2.0-only */
 /*
  * The commonest case, in as few instructions as it takes: an untagged IPv4 frame, in a program with no trial, log,
- * allow or block list, statement or look at the host. Even a test that the verifier removes leaves a load behind, so
+ * allow or block list, limit or host lookup. Even a test that the verifier removes leaves a load behind, so
  * this path has none that it can do without. It takes the steps of classify.h, and leaves every other packet to those.
  */
 #pragma once

@@ -54,6 +54,25 @@ for (const [family, keyword, bits] of [
   });
 }
 
+kernelTest('packets of one flow that differ only in an extra field get their own verdicts', async (t) => {
+  // Each condition, and the byte of the frame that makes it hold. The last lies in the payload, so no key holds it.
+  const cases = [
+    ['ip ttl 7', 22],
+    ['ether saddr 02:00:00:00:00:07', 11],
+    ['@th,56,8 7', 41],
+    ['@ih,16,8 7', 44],
+  ];
+  const others = Array.from({ length: 100 }, (_, i) => `tcp dport ${2 * i} drop`);
+  const base = frameOf({ family: 'ipv4', sport: 1, dport: 9 });
+  for (const [condition, at] of cases) {
+    const ruleSet = parseRules([`udp dport 9 ${condition} drop`, 'udp dport 9 accept', ...others].join('\n'));
+    const frames = Array.from({ length: 20_000 }, (_, i) => (i % 5 < 3 ? base : Buffer.from(base).fill(7, at, at + 1)));
+    const { verdicts } = await withVerdicts(replay, ruleSet, pcap(frames), { engine: 'kernel' });
+    const wrong = verdicts.findIndex((verdict, i) => verdict !== (frames[i] === base ? '2\taccept' : '1\tdrop'));
+    t.is(wrong, -1, condition);
+  }
+});
+
 test("both families' flow caches together stay within 256 KB", (t) => {
   const { flowCaches } = layOutCpu(4, [true, true, false]);
   t.true(flowCaches[0].flows > 0 && flowCaches[1].flows > 0);

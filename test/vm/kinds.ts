@@ -22,6 +22,7 @@ const KINDS = {
     plan(LIST),
   ],
   'a hot tier with extra fields': () => [plan(`${LARGE}\nip ttl 1 drop`, { lists: BLOCKED })],
+  'the express path with extra fields': () => [plan(`${LARGE}\nip ttl 1 meta length 9 @ih,0,8 1 tcp flags syn drop`)],
   'limits on trial': () => [plan(SELF_BANNING, {}, true), plan(LIST)],
 };
 
