@@ -110,8 +110,14 @@ static __always_inline __u32 classify_express(struct search *search, struct cpu_
     __u64 before = cpu->checks;
     read_express(data, packed, &search->key);
     start_search(search, WORDS4);
-    result = lookup(search, cpu, IPV4, WORDS4 AND_CTX);
-    IF_EXTENDED(if (search->beyond_key) return result);
+#if EXTENDED
+    /* Inlined, its stack would add to every call chain's, and pass the 512 bytes as Linux 6.1 counts them. */
+    result = lookup4(search, cpu, IPV4, ctx);
+    if (search->beyond_key)
+        return result;
+#else
+    result = lookup(search, cpu, IPV4, WORDS4);
+#endif
     if (cpu->bypass <= 0)
         store_flow(cpu, &search->key, IPV4, WORDS4, result, cpu->checks - before);
     return result;
