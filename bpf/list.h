@@ -97,8 +97,10 @@ static __always_inline __u32 walk_block(struct search *search, const void *block
                                         __u32 (*residual)(struct search *, __u32 AND_CONTEXT) AND_CONTEXT) {
     if (!search || !block)
         return 0;
-    __u64 l4 = search->key.l4, address[WORDS6];
-    EACH_WORD(words, address[i] = search->key.address[i]);
+    __u64 l4 = search->key.l4, copy[WORDS6];
+    EACH_WORD(words, copy[i] = search->key.address[i]);
+    /* A copy that registers cannot hold would only take stack, which the extended program is short of. */
+    const __u64 *address = EXTENDED ? search->key.address : copy;
 
 #pragma nounroll
     for (__u64 done = 0; done < BLOCK && done < length; done += STRIDE, block += STRIDE * RECORD_SIZE(words)) {
