@@ -54,7 +54,9 @@ export function coverage(ruleSet: RuleSet, options: CoverageOptions = {}): Cover
   const rows = (['ipv4', 'ipv6'] as const).flatMap((family) => {
     const own = KINDS.map((kind): CoverageRow => {
       const { rule, exceptions, exact } = judgeKind(ruleSet, new Traffic(kind, family, options), options.budget);
-      const { verdict, file = ruleSet.file, line, text } = rule;
+      const { verdict, file = ruleSet.file, text } = rule;
+      // The rules of a followed firewall have their lines in the tools' listings. The firewall itself has none.
+      const line = ruleSet.guarded === 'follow' && file === ruleSet.file ? null : rule.line;
       complete &&= exact;
       return { kinds: [kind], families: [family], verdict, exceptions, file, line, text };
     });

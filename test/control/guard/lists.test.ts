@@ -29,6 +29,13 @@ kernelTest('lists outlast changes of a followed firewall, and hold while it stan
   t.deepEqual(await passed(), [1, 3, 4]);
 });
 
+kernelTest('the table names no line for a family that the followed firewall has no chain for', async (t) => {
+  const { control } = await listedLink(t, FIREWALL.replace('table inet', 'table ip'));
+  const controller = await control('--follow');
+  await controller.says(/^IPv6 +all +passed +\S/m);
+  t.regex(controller.output, /^IPv6 +all +passed +\(the policy of chain input\)$/m);
+});
+
 kernelTest('a prefilter that is compiled again keeps the lists in force', async (t) => {
   const { file, control, ip, succeeds, passed, comesToPass, settle, programId } = await listedLink(t, FIREWALL);
   const rules = file('rules.nft', FIREWALL.replace('ct state', 'iifname "vlan7" accept\n ct state'));
