@@ -51,6 +51,7 @@ const EXAMPLES: Readonly<Record<string, readonly Example[]>> = {
   'mrf check': [
     ['Find mistakes, and fail on warnings too', 'mrf check edge.nft --strict'],
     ['See what XDP could drop for a stateful firewall', 'mrf check /etc/nftables.conf --prefilter -i eth0'],
+    ['Make sure that a download is a block list', 'mrf check --block block.new'],
   ],
   'mrf explain': [
     ['See which rule decides a packet', "mrf explain edge.nft 'tcp 198.51.100.7:4000 > 192.0.2.1:22 syn'"],

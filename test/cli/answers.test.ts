@@ -35,6 +35,22 @@ test('check exits with 1 for a rule that several cover together, and with 0 for 
   t.like(await mrf(['check', closed, '--strict']), { status: 1 });
 });
 
+test('check takes lists with no rules, and so tells a good download from a bad one', async (t) => {
+  const file = scratch(t);
+  const list = file('list', '198.18.0.0/24\n10.0.0.0/8\n');
+  const alone = await mrf(['check', '--block', list]);
+  t.is(alone.status, 0);
+  t.regex(alone.stdout, /private addresses, in 10.0.0.0\/8.*\n1 list: 0 errors, 1 warning\n$/s);
+  const allowed = await mrf(['check', '--block', list, '--allow', file('allow', '10.0.0.0/8\n')]);
+  t.like(allowed, { status: 0, stdout: '2 lists: 0 errors, 0 warnings\n' });
+  for (const text of ['', '; only a comment\n', '<html><body>Too many requests from 192.0.2.1</body></html>\n']) {
+    const { status, stderr } = await mrf(['check', '--block', file('download', text)]);
+    t.is(status, 2);
+    t.regex(stderr, /download/);
+  }
+  t.regex((await mrf(['check'])).stderr, /missing required argument 'rules'/);
+});
+
 test('check does not blame a line for what an interface or a prefilter did', async (t) => {
   const rules = scratch(t)(
     'r',

@@ -3,8 +3,9 @@ import type { Check, Finding } from '../../analysis/check.js';
 import type { Coverage } from '../../analysis/coverage.js';
 import { canRefine, refine } from '../../compile/refine.js';
 import { FOUND_SOMETHING, printable } from '../../errors.js';
-import { withLists } from '../../load/lists.js';
+import { namesLists, withLists } from '../../load/lists.js';
 import type { RuleSet } from '../../rules/model.js';
+import { NO_RULES } from '../../rules/none.js';
 import { budgetOption, jsonOption } from '../options.js';
 import { formatCoverage } from '../output/coverage.js';
 import { notice, printJson } from '../output/notice.js';
@@ -28,8 +29,7 @@ export function defineCheck(program: Command): void {
   const command = program
     .command('check')
     .description('find rules that never match, redundant rules and lock-out risks')
-    .usage('[options] <rules>')
-    .argument('[rules]', RULES_HELP)
+    .argument('[rules]', `${RULES_HELP}. With --allow or --block, it may be left out`)
     .option('--dot [file]', "write the rules' dependencies for Graphviz (default: to standard output)")
     .option('--strict', 'exit with 1 for warnings too')
     .option('--all', `list every finding, not only ${MOST_SHOWN} of a kind`)
@@ -40,24 +40,28 @@ export function defineCheck(program: Command): void {
 
 async function run(given: string | undefined, flags: Flags, command: Command): Promise<void> {
   // In `--dot edge.nft`, the option has taken the argument.
-  const [rules, dot] = given === undefined ? [flags.dot, '-'] : [given, flags.dot === true ? '-' : flags.dot];
-  if (typeof rules !== 'string') return command.error("error: missing required argument 'rules'");
+  const [rules, dot] =
+    given === undefined ? [flags.dot, flags.dot && '-'] : [given, flags.dot === true ? '-' : flags.dot];
+  if (rules === true || (rules === undefined && !namesLists(flags))) {
+    return command.error("error: missing required argument 'rules'");
+  }
   if (dot === '-' && flags.json) command.error('error: --json and --dot both want standard output. Give --dot a file.');
   const [{ check }, { dotLines }, { loadRules }] = await Promise.all([
     import('../../analysis/check.js'),
     import('../../analysis/dot.js'),
     import('../../load/load.js'),
   ]);
-  const ruleSet = await withLists(await loadRules(rules, flags), flags);
+  const ruleSet = await withLists(rules === undefined ? NO_RULES : await loadRules(rules, flags), flags);
   const coverage = flags.prefilter ? await summarise(ruleSet) : undefined;
   if (!coverage) noticesToShow(ruleSet).forEach(notice);
-  if (dot !== undefined) new Sink(dot, [rules, ...(ruleSet.includes ?? [])]).finish(dotLines(ruleSet));
+  if (dot !== undefined) new Sink(dot, [rules ?? [], ruleSet.includes ?? []].flat()).finish(dotLines(ruleSet));
   const result = check(ruleSet, flags);
   if (flags.json) printJson({ ...result, notices: ruleSet.notices, coverage });
   else {
     const print = dot === '-' ? console.error : console.log;
     if (coverage) print(`${formatCoverage(coverage)}\n`);
-    print(format(result, flags).map(printable).join('\n'));
+    const checked = rules === undefined ? countOf(ruleSet.lists?.length ?? 0, 'list') : countOf(result.rules, 'rule');
+    print(format(result, checked, flags).map(printable).join('\n'));
   }
   if (result.findings.some(({ severity }) => severity === 'error' || flags.strict)) process.exitCode = FOUND_SOMETHING;
 }
@@ -74,7 +78,7 @@ async function summarise(ruleSet: RuleSet): Promise<Coverage> {
   return result;
 }
 
-function format({ rules, entries, findings, dag }: Check, { all, verbose }: Flags): string[] {
+function format({ entries, findings, dag }: Check, checked: string, { all, verbose }: Flags): string[] {
   const seen = new Map<Finding['kind'], number>();
   const shown = findings.filter(
     ({ kind }) => (seen.set(kind, (seen.get(kind) ?? 0) + 1).get(kind) ?? 0) <= MOST_SHOWN || all,
@@ -88,7 +92,7 @@ function format({ rules, entries, findings, dag }: Check, { all, verbose }: Flag
       ? [`And ${formatNumber(findings.length - shown.length)} more. --all lists every one.`]
       : []),
     ...(findings.length > 0 ? [''] : []),
-    `${countOf(rules, 'rule')}: ${countOf(errors, 'error')}, ${countOf(findings.length - errors, 'warning')}`,
+    `${checked}: ${countOf(errors, 'error')}, ${countOf(findings.length - errors, 'warning')}`,
     ...(verbose ? [describeEntries({ entries, dag })] : []),
   ];
 }
