@@ -54,12 +54,15 @@ export function buildTypeScript() {
 }
 
 /** The filter is compiled three times: see EXTENDED in bpf/layout.h. */
-const OBJECTS = [
+export const OBJECTS = [
   { source: 'filter', folder: 'bpf', defines: [] },
   { source: 'filter', folder: 'bpf-extended', defines: ['-DEXTENDED=1'] },
   { source: 'filter', folder: 'bpf-conntrack', defines: ['-DEXTENDED=1', '-DCONNTRACK=1'] },
   { source: 'bench', folder: 'bpf', defines: [] },
 ].map(({ source, folder, defines }) => ({ source, defines, path: `${folder}/${source}.o` }));
+
+/** The flags that decide which code clang makes. */
+export const CODE_FLAGS = ['-target', 'bpfel', '-mcpu=v3', '-O2', `-I/usr/include/${machine()}-linux-gnu`];
 
 /** A host without the tools is no failure, since simulation needs no BPF object. @returns {boolean} success */
 export function buildBpf() {
@@ -72,8 +75,7 @@ export function buildBpf() {
     return true;
   }
   say('compiling the XDP program');
-  const flags = ['-target', 'bpfel', '-mcpu=v3', '-O2', '-g', '-Wall', '-Werror', '-fdebug-compilation-dir=.'];
-  flags.push(`-I/usr/include/${machine()}-linux-gnu`);
+  const flags = [...CODE_FLAGS, '-g', '-Wall', '-Werror', '-fdebug-compilation-dir=.'];
   for (const { source, defines, path } of stale) {
     const [compiled, shipped] = [`build/${path}`, `dist/${path}`];
     for (const file of [compiled, shipped]) mkdirSync(dirname(join(root, file)), { recursive: true });

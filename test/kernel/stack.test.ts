@@ -4,11 +4,9 @@
  */
 import { execFileSync } from 'node:child_process';
 import { readdirSync, realpathSync } from 'node:fs';
-import { machine } from 'node:os';
+import { CODE_FLAGS, OBJECTS } from '../../scripts/build.js';
 import { projectFile } from '../support/command.js';
 import { kernelTest } from '../support/kernel.js';
-
-const FLAGS = ['-target', 'bpfel', '-mcpu=v3', '-O2', `-I/usr/include/${machine()}-linux-gnu`, '-S', '-o', '-'];
 
 function installedClangs(): string[] {
   const names = readdirSync('/usr/bin').filter((name) => /^clang(-\d+)?$/.test(name));
@@ -29,13 +27,10 @@ function deepestChain(assembly: string): { bytes: number; chain: string[] } {
   return from('mrf_filter');
 }
 
-for (const [build, defines] of [
-  ['plain', []],
-  ['extended', ['-DEXTENDED=1', '-DCONNTRACK=1']],
-]) {
-  kernelTest(`the ${build} program fits the stack of Linux 6.1, with each installed clang`, (t) => {
+for (const { path, defines } of OBJECTS.filter(({ source }) => source === 'filter')) {
+  kernelTest(`${path} fits the stack of Linux 6.1, with each installed clang`, (t) => {
     for (const clang of installedClangs()) {
-      const args = [...FLAGS, ...defines, projectFile('bpf/filter.c')];
+      const args = [...CODE_FLAGS, ...defines, '-S', '-o', '-', projectFile('bpf/filter.c')];
       const { bytes, chain } = deepestChain(execFileSync(clang, args, { encoding: 'utf8', maxBuffer: 2 ** 26 }));
       t.true(chain.length > 4, 'the calls were not found in the assembly');
       t.true(bytes <= 512, `${clang} needs ${bytes} bytes: ${chain.join(', ')}`);
