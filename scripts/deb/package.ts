@@ -81,7 +81,7 @@ export function buildPackage(): string {
     for (const [from, to] of Object.entries(COPIED)) cpSync(join(ROOT, from), place(to), { recursive: true });
     for (const path of ['dist', ...dependencies.map((each) => each.path)]) {
       const filter = (file: string): boolean =>
-        isNeeded(file.slice(join(ROOT, path).length)) || (path === 'dist' && !/\.(d\.ts|map)$/.test(file));
+        path === 'dist' ? !/\.(d\.ts|map)$/.test(file) : isNeeded(file.slice(join(ROOT, path).length));
       cpSync(join(ROOT, path), place(`${HOME}/${path}`), { recursive: true, dereference: true, filter });
     }
     shell(`find ${HOME} -type d -empty -delete`, tree);
