@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describeFrame } from '../../scripts/judge/live/frames.js';
+import { bridgeNetfilter } from '../../scripts/judge/live/network.js';
 import { runTrial } from '../../scripts/judge/live/trial.js';
 import { convert, parseRules } from '../../src/index.js';
 import { projectFile, scratch } from '../support/command.js';
@@ -83,6 +84,11 @@ kernelTest('--follow passes untracked packets, and the handshake with a SYN prox
 
 kernelTest('--follow passes replies in another zone', async (t) => {
   await judge(t, 'zones.rules', 'host', 'follow', ['TCP to host', 'TCP from host', 'UDP from host']);
+});
+
+kernelTest("with bridge netfilter, the judge does not take the guest's packets for its own", async (t) => {
+  const file = scratch(t)('input.nft', 'table inet t { chain i { type filter hook input priority 0; policy drop; }; }');
+  await judge(t, 'input.nft', 'bridge', 'follow', OF_THE_GUEST, { file, settings: bridgeNetfilter(1) });
 });
 
 kernelTest('the judge notices a prefilter that ignores the path, on a router', async (t) => {

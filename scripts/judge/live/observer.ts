@@ -5,7 +5,7 @@ import type { Network } from './network.js';
 const LAST = 2_000_000_000;
 
 /** A later fragment counts for nothing by itself. */
-const table = (family: string, hooks: readonly string[], from: string): string => `table ${family} observer {
+const table = (family: string, hooks: readonly string[], from: string, skip = ''): string => `table ${family} observer {
   set ids { typeof ip id; flags dynamic; size 65535; }
   set labels { typeof ip6 flowlabel; flags dynamic; size 65535; }
 ${hooks
@@ -13,6 +13,7 @@ ${hooks
     (hook, index) => `  chain last${index} {
     type filter hook ${hook} priority ${LAST}
     frag frag-off != 0 accept
+    ${skip}
     ${from} ip frag-off & 0x1fff == 0 add @ids { ip id }
     ${from} add @labels { ip6 flowlabel }
   }`,
@@ -28,8 +29,10 @@ export async function observe({
   firewall,
   guest,
 }: Network): Promise<() => Promise<Set<number>>> {
+  // With bridge netfilter, the guest's own packets come from the bridge too. Their ids would pass for our numbers.
+  const skip = guest && topology === 'bridge' ? `ether saddr ${guest.mac} accept` : '';
   const posts: [Host, string, string][] = [
-    [firewall, 'inet', table('inet', ['input', 'forward'], `iifname "${devices.outer}"`)],
+    [firewall, 'inet', table('inet', ['input', 'forward'], `iifname "${devices.outer}"`, skip)],
   ];
   if (guest && topology !== 'router') {
     posts.push([guest, 'netdev', table('netdev', [`ingress device ${guest.device}`], `ether saddr ${outside.mac}`)]);

@@ -133,6 +133,8 @@ function ourReading(text: string, { file, devices, loader }: LiveTrial): RuleSet
 }
 
 function compare({ crossings }: Wire, seen: ReadonlySet<number>): Pick<LiveRuling, 'tallies' | 'wronglyDropped'> {
+  const unknown = [...seen].find((number) => number > crossings.length);
+  if (unknown) throw new Error(`the observer noted packet ${unknown}, which never crossed the wire`);
   const tallies: Record<string, Tally> = {};
   const wronglyDropped = [];
   for (const { number, kind, dropped, needed } of crossings) {
